@@ -1,0 +1,1 @@
+"""What every method shares: operators, penalties, losses, kernels, the driver and the certificates."""

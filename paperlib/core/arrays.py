@@ -1,0 +1,35 @@
+"""The array type and the few reductions that real, complex and multi-column data share."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+EPS = float(np.finfo(float).eps)
+
+
+def inner(u: Array, v: Array) -> float:
+    """The real inner product Re⟨u, v⟩, under which complex problems are real ones of twice the size."""
+    return float(np.vdot(u, v).real)
+
+
+def norm(v: Array) -> float:
+    """The Euclidean (for a matrix, Frobenius) norm, without the overhead of `np.linalg.norm`."""
+    return math.sqrt(np.vdot(v, v).real)
+
+
+def magnitudes(x: Array) -> Array:
+    """The modulus of each entry of a vector, or the norm of each row of a matrix."""
+    return np.abs(x) if x.ndim == 1 else np.linalg.norm(x, axis=1)
+
+
+def support(x: Array) -> Array:
+    """The indices of the non-zero entries of a vector, or of the non-zero rows of a matrix."""
+    return np.nonzero(x != 0 if x.ndim == 1 else x.any(axis=1))[0]
+
+
+def scale_rows(factors: Array, x: Array) -> Array:
+    """diag(factors) @ x, for a vector or a matrix x."""
+    return factors * x if x.ndim == 1 else factors[:, None] * x

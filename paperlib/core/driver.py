@@ -1,0 +1,68 @@
+"""The one loop. Algorithms are endless iterators of states; stopping and history live here."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from paperlib.core.arrays import Array
+
+
+@dataclass(slots=True)
+class State:
+    """One iterate. An algorithm yields its start first, and never changes an array that it has yielded."""
+
+    x: Array
+    dual: Array  # the multiplier λ
+    y: Array | None = None  # the second block, if there is one
+    residual: Array | None = None  # of the linear constraint, if the method has it for free
+    beta: float | None = None  # the penalty that produced this iterate
+    predictor: "State | None" = None  # the thresholded point, where x itself has no exact zeros
+    fitted: Array | None = None  # Ax and
+    correlation: Array | None = None  # Aᴴλ, if at hand: they save the certificate a pass
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The end of a run. `stopped` says that the stopping rule was met, which need not mean optimal."""
+
+    state: State
+    iterations: int
+    stopped: bool
+    history: dict[str, Array]
+
+
+def run(
+    iterates: Iterator[State],
+    rule: Callable[[State, State], float],
+    *,
+    tol: float,
+    max_iter: int,
+    record: Callable[[State], Mapping[str, float]] | None = None,
+    due: Callable[[int], bool] | None = None,
+    clock: Callable[[], float] = time.perf_counter,
+) -> Trace:
+    """Iterate until rule(previous, current) ≤ tol, the rule gives NaN, or `max_iter` is reached.
+
+    The history has "iteration", "seconds", "error" (the rule's value) and whatever `record` returns, whose time is
+    not counted. A costly rule can be confined to the iterations k for which `due(k)` holds, and the last.
+    """
+    began = clock()
+    previous = state = next(iterates)
+    history: dict[str, list[float]] = defaultdict(list)
+    k, error = 0, math.inf
+    for k, state in zip(range(1, max_iter + 1), iterates, strict=False):
+        if due is None or due(k) or k == max_iter:
+            error = rule(previous, state)
+            paused = clock()
+            row = {"iteration": k, "seconds": paused - began, "error": error, **(record(state) if record else {})}
+            for name, value in row.items():
+                history[name].append(value)
+            began += clock() - paused
+            if not error > tol:
+                break
+        previous = state
+    return Trace(state, k, error <= tol, {name: np.array(values) for name, values in history.items()})

@@ -1,0 +1,148 @@
+"""The operator interface, with a default for everything beyond the two products."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from paperlib.core.arrays import Array, magnitudes
+from paperlib.core.lanczos import largest_eigenvalue
+
+_PROBES = 16
+
+
+class Operator(ABC):
+    """A real or complex linear map: `A @ x` and `A.H @ r`, for vectors and for matrices of columns.
+
+    `passes` counts the work done so far, in sweeps over the whole matrix.
+    """
+
+    stored = True  # whether columns can be read, instead of computed by one product each
+    screen_share = 0.0  # the share of the columns up to which `adjoint_on` beats a full sweep
+
+    def __init__(self, shape: tuple[int, int], dtype: Any) -> None:
+        self.shape = (int(shape[0]), int(shape[1]))
+        self.is_complex = np.dtype(dtype).kind == "c"
+        self.dtype = np.dtype(complex if self.is_complex else float)
+        self.passes = 0.0
+
+    @abstractmethod
+    def _forward(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _adjoint(self, r: Array) -> Array: ...
+
+    def _apply(self, product: Callable[[Array], Array], v: Array) -> Array:
+        if v.dtype == self.dtype:
+            return product(v)
+        if v.dtype.kind == "c" and not self.is_complex:  # two real products: never a complex copy of the matrix
+            return product(v.real.astype(float)) + 1j * product(v.imag.astype(float))
+        return product(v.astype(self.dtype))
+
+    def __matmul__(self, x: Array) -> Array:
+        return self._apply(self._forward, x)
+
+    def adjoint(self, r: Array) -> Array:
+        """Aᴴr."""
+        return self._apply(self._adjoint, r)
+
+    @property
+    def H(self) -> "Adjoint":
+        """The conjugate transpose, for use with `@`."""
+        return Adjoint(self)
+
+    def adjoint_on(self, index: Array, r: Array) -> Array:
+        """The entries `index` of Aᴴr."""
+        return self.adjoint(r)[index]
+
+    def adjoint_pair(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """Aᴴu and Aᴴv, from one sweep where the storage allows."""
+        return self.adjoint(u), self.adjoint(v)
+
+    def there_and_back(self, x: Array, offset: Array) -> tuple[Array, Array]:
+        """e = Ax − offset and Aᴴe, from one sweep where the storage allows."""
+        e = self @ x - offset
+        return e, self.adjoint(e)
+
+    def survey(self, b: Array) -> Array:
+        """Aᴴb, filling in `column_norms` on the same sweep where the storage allows."""
+        return self.adjoint(b)
+
+    def columns(self, index: Array) -> Any:
+        """The chosen columns, as a new dense array or SciPy CSC matrix."""
+        out = np.empty((self.shape[0], len(index)), self.dtype, order="F")
+        for k, j in enumerate(index):
+            unit = np.zeros(self.shape[1], self.dtype)
+            unit[j] = 1
+            out[:, k] = self @ unit
+        return out
+
+    def block(self, start: int, stop: int) -> "Operator":
+        """The columns start ≤ j < stop, without a copy."""
+        return Restricted(self, np.arange(start, stop))
+
+    @cached_property
+    def column_norms(self) -> Array:
+        """The norm of each column; by default an estimate from random probes, good enough for scaling."""
+        probes = np.random.default_rng(0).standard_normal((self.shape[0], _PROBES))
+        return magnitudes(self.adjoint(probes)) / np.sqrt(_PROBES)
+
+    def estimate_norm_squared(self, rtol: float) -> float:
+        """λ_max(AᴴA), from above and within about `rtol`."""
+        zero = np.zeros(self.shape[0], self.dtype)
+        return largest_eigenvalue(lambda v: self.there_and_back(v, zero)[1], self.shape[1], self.dtype, rtol)
+
+    @cached_property
+    def norm_squared(self) -> float:
+        """λ_max(AᴴA), at most 1% too large. Assign to it if the value is known."""
+        return self.estimate_norm_squared(1e-2)
+
+    def zeros(self, like: Array) -> Array:
+        """The zero x for which `A @ x` can be compared with `like`."""
+        return np.zeros((self.shape[1], *like.shape[1:]), np.result_type(self.dtype, like))
+
+
+@dataclass(slots=True)
+class Adjoint:
+    """What `A.H` returns."""
+
+    operator: Operator
+
+    def __matmul__(self, r: Array) -> Array:
+        return self.operator.adjoint(r)
+
+
+class Identity(Operator):
+    """A multiple of the identity, such as the B = −I of a splitting."""
+
+    def __init__(self, size: int, factor: float = 1.0) -> None:
+        super().__init__((size, size), float)
+        self.factor = factor
+        self.norm_squared = factor**2
+
+    def _forward(self, x: Array) -> Array:
+        return self.factor * x
+
+    _adjoint = __matmul__ = adjoint = _forward  # type: ignore[assignment]
+
+
+class Restricted(Operator):
+    """Some columns of another operator, applied by padding with zeros."""
+
+    def __init__(self, whole: Operator, index: Array) -> None:
+        super().__init__((whole.shape[0], len(index)), whole.dtype)
+        self.whole, self.index, self.stored = whole, index, whole.stored
+
+    def _forward(self, x: Array) -> Array:
+        padded = self.whole.zeros(x)
+        padded[self.index] = x
+        return self.whole @ padded
+
+    def _adjoint(self, r: Array) -> Array:
+        return self.whole.adjoint(r)[self.index]
+
+    def columns(self, index: Array) -> Any:
+        return self.whole.columns(self.index[index])

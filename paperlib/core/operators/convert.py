@@ -1,0 +1,70 @@
+"""From whatever the user has to an array or an `Operator`."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from paperlib.core.arrays import Array
+from paperlib.core.operators.base import Operator
+from paperlib.core.operators.chunked import Distributed, Mapped
+from paperlib.core.operators.dense import Dense
+from paperlib.core.operators.matrix_free import MatrixFree
+from paperlib.core.operators.sparse import Sparse
+
+
+def _working_type(dtype: np.dtype[Any], name: str) -> type:
+    if dtype.kind not in "biufc":
+        raise ValueError(f"{name} must hold numbers, but its dtype is {dtype}")
+    return complex if dtype.kind == "c" else float
+
+
+def as_array(values: Any, name: str) -> Array:
+    """A float64 or complex128 array; `values` itself if it already is one."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries: fill them in or remove them")
+    try:
+        array = np.asarray(values.toarray() if scipy.sparse.issparse(values) else values)
+        if array.dtype == object:
+            array = array.astype(complex if any(isinstance(item, complex) for item in array.flat) else float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers ({error})") from error
+    return array.astype(_working_type(array.dtype, name), copy=False)
+
+
+def _check_shape(shape: tuple[int, ...], name: str) -> None:
+    if len(shape) != 2:
+        hint = f"; for one column, pass {name}.reshape(-1, 1)" if len(shape) == 1 else ""
+        raise ValueError(f"{name} must be two-dimensional, but its shape is {shape}{hint}")
+    if np.isnan(shape).any():
+        raise ValueError(f"{name} has unknown chunk sizes: call {name}.compute_chunk_sizes()")
+    if 0 in shape:
+        raise ValueError(f"{name} is empty: its shape is {shape}")
+
+
+def as_operator(A: Any, name: str = "A") -> Operator:
+    """Wrap an array-like, a SciPy sparse matrix, a SciPy or PyLops operator, a memory map or a Dask array.
+
+    The result has `A @ x`, `A.H @ r`, `A.block(start, stop)`, `A.norm_squared` and `A.passes`. Contiguous
+    double-precision arrays and CSC matrices are used in place.
+    """
+    if isinstance(A, Operator):
+        return A
+    is_dask = type(A).__module__.startswith("dask.array")
+    if not (is_dask or isinstance(A, np.memmap) or scipy.sparse.issparse(A) or hasattr(A, "matvec")):
+        A = as_array(A, name)
+    _check_shape(tuple(A.shape), name)
+    if hasattr(A, "matvec"):
+        return MatrixFree(A, name)
+    dtype = _working_type(A.dtype, name)
+    if is_dask:
+        return Distributed(A)
+    if isinstance(A, np.memmap):
+        return Mapped(A)
+    if scipy.sparse.issparse(A):
+        matrix = scipy.sparse.csc_array(A).astype(dtype, copy=False)
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+        return Sparse(matrix)
+    return Dense(A if A.itemsize in A.strides and min(A.strides) > 0 else np.ascontiguousarray(A))

@@ -1,0 +1,74 @@
+"""A SciPy sparse matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from paperlib.core.arrays import Array, support
+from paperlib.core.jit import kernel
+from paperlib.core.operators.base import Operator
+
+
+class Sparse(Operator):
+    """A float64 or complex128 CSC matrix without duplicate entries."""
+
+    def __init__(self, matrix: Any) -> None:
+        super().__init__(matrix.shape, matrix.dtype)
+        self.matrix = matrix
+        self.arrays = tuple(part.view() for part in (matrix.data, matrix.indices, matrix.indptr))
+        for part in self.arrays:
+            part.flags.writeable = False
+
+    def _forward(self, x: Array) -> Array:
+        if x.ndim == 2:
+            self.passes += 1
+            return self.matrix @ x
+        index = support(x)
+        self.passes += len(index) / max(len(x), 1)
+        return _combine_columns(*self.arrays, index, x[index], self.shape[0])
+
+    def _adjoint(self, r: Array) -> Array:
+        self.passes += 1
+        return (self._transpose @ r.conj()).conj()
+
+    @cached_property
+    def _transpose(self) -> Any:
+        return self.matrix.T
+
+    @cached_property
+    def column_norms(self) -> Array:
+        self.passes += 1
+        return _column_norms(self.arrays[0], self.arrays[2])
+
+    def columns(self, index: Array) -> Any:
+        return self.matrix[:, index]
+
+    def block(self, start: int, stop: int) -> Operator:
+        data, rows, pointers = self.arrays
+        first, last = pointers[start], pointers[stop]
+        # Assigned, because SciPy's constructor copies a slice that is much shorter than its base.
+        view = scipy.sparse.csc_array((self.shape[0], stop - start), dtype=self.dtype)
+        view.data, view.indices, view.indptr = data[first:last], rows[first:last], pointers[start : stop + 1] - first
+        return Sparse(view)
+
+
+@kernel
+def _combine_columns(data: Array, rows: Array, pointers: Array, index: Array, weights: Array, m: int) -> Array:
+    out = np.zeros(m, data.dtype)
+    for k, j in enumerate(index):
+        for p in range(pointers[j], pointers[j + 1]):
+            out[rows[p]] += weights[k] * data[p]
+    return out
+
+
+@kernel
+def _column_norms(data: Array, pointers: Array) -> Array:
+    out = np.empty(len(pointers) - 1)
+    for j in range(len(out)):
+        total = 0.0
+        for value in data[pointers[j] : pointers[j + 1]]:
+            total += (np.conj(value) * value).real
+        out[j] = np.sqrt(total)
+    return out

@@ -1,0 +1,65 @@
+"""What the solvers return."""
+
+import html
+from dataclasses import dataclass, field
+from typing import Any
+
+from paperlib.core.arrays import Array, support
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped without a proof that its answer is right."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A solution and its proof.
+
+    Attributes
+    ----------
+    x : the solution, with exact zeros
+    dual : a dual feasible point θ, from which `gap` can be recomputed; for ℓ½, minus the loss's gradient at Ax
+    objective : the problem's objective at x
+    gap : the duality gap divided by the objective; None for ℓ½
+    residual : ‖Ax − b‖; for logistic regression, the distance of the class probabilities from the labels
+    converged : whether the certificate holds to `tol`
+    status : "converged", "infeasible", or why the solver stopped short
+    iterations : of the named method, or rounds of `auto`
+    method : as asked for
+    history : "iteration", "seconds", "error" (what `tol` bounds) and "objective" at each check
+    passes : the work done, in sweeps over A
+    intercept, classes : of logistic regression; ``X @ x + intercept > 0`` predicts ``classes[1]``
+    """
+
+    x: Array
+    dual: Array
+    objective: float
+    gap: float | None
+    residual: float
+    converged: bool
+    status: str
+    iterations: int
+    method: str
+    history: dict[str, Array] = field(default_factory=dict)
+    passes: float = 0.0
+    intercept: float = 0.0
+    classes: Array | None = None
+    _problem: Any = None  # lets `paperlib.reference.compare` rebuild the model; holds no matrix
+
+    def _rows(self) -> dict[str, str]:
+        return {
+            "status": self.status,
+            "method": self.method,
+            "objective": f"{self.objective:.10g}",
+            "gap": "none (not convex)" if self.gap is None else f"{self.gap:.2e}",
+            "residual": f"{self.residual:.4g}",
+            "non-zeros": f"{len(support(self.x))} of {len(self.x)}",
+            "iterations": str(self.iterations),
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<11}{value}" for name, value in self._rows().items())
+
+    def _repr_html_(self) -> str:
+        cells = (f"<tr><th>{name}</th><td>{html.escape(value)}</td></tr>" for name, value in self._rows().items())
+        return f"<table>{''.join(cells)}</table>"

@@ -1,0 +1,110 @@
+"""The linear systems inside the splitting methods, factored once on the small side of A."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from paperlib.core.arrays import Array
+from paperlib.core.operators.base import Operator
+from paperlib.core.operators.dense import Dense
+from paperlib.core.threads import interruptible
+
+_FACTOR_LIMIT = 4096  # the largest Gram matrix formed for a sparse A, whose products are cheap by comparison
+
+
+class Ridge:
+    """Solves with Gram + I/t, where Gram is the smaller of AAᴴ and AᴴA, for many right-hand sides and few t.
+
+    A matrix-free or very large sparse A gets conjugate gradients instead of a factorisation.
+    """
+
+    def __init__(self, A: Operator) -> None:
+        self.A = A
+        self.wide = A.shape[0] <= A.shape[1]
+        self._inverse: tuple[float, Array] | None = None
+
+    @cached_property
+    def matrix(self) -> Any:
+        """A as an array or a sparse matrix; None if it is not to be factored."""
+        if isinstance(self.A, Dense):
+            return self.A.matrix
+        matrix = self.A.columns(np.arange(self.A.shape[1])) if self.A.stored else None
+        return None if scipy.sparse.issparse(matrix) and min(self.A.shape) > _FACTOR_LIMIT else matrix
+
+    def slowly(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Call something that costs about as much as the Gram matrix."""
+        return interruptible(min(self.A.shape) ** 2 * max(self.A.shape), function, *args)
+
+    @cached_property
+    def _gram(self) -> Array:
+        M = self.matrix
+        adjoint = M.conj().T if self.A.is_complex else M.T
+        gram = M @ adjoint if self.wide else adjoint @ M
+        return gram.toarray() if scipy.sparse.issparse(gram) else gram
+
+    def cholesky(self, t: float) -> Array:
+        """The lower Cholesky factor of Gram + I/t."""
+        shifted = self._gram.copy(order="F")
+        shifted[np.diag_indices_from(shifted)] += 1 / t
+        return scipy.linalg.cholesky(shifted, lower=True, overwrite_a=True, check_finite=False)
+
+    def inverse(self, t: float) -> Array:
+        """The lower triangle of (Gram + I/t)⁻¹. Applying it reads half as much as two triangular solves."""
+        if self._inverse is None or self._inverse[0] != t:
+            L = self.slowly(self.cholesky, t)
+            invert = partial(scipy.linalg.get_lapack_funcs("potri", (L,)), lower=True, overwrite_c=True)
+            self._inverse = t, self.slowly(invert, L)[0]
+        return self._inverse[1]
+
+    def solve(self, rhs: Array, t: float) -> Array:
+        """(Gram + I/t)⁻¹ rhs."""
+        A = self.A
+        if rhs.ndim == 2:
+            return np.column_stack([self.solve(column, t) for column in rhs.T])
+        if rhs.dtype.kind == "c" and not A.is_complex:
+            return self.solve(rhs.real, t) + 1j * self.solve(rhs.imag, t)
+        if self.matrix is not None:
+            product = scipy.linalg.blas.zhemv if A.is_complex else scipy.linalg.blas.dsymv
+            A.passes += min(A.shape) / max(A.shape) / 2
+            return product(1.0, self.inverse(t), rhs, lower=True)
+
+        def shifted(u: Array) -> Array:
+            return (A @ (A.H @ u) if self.wide else A.H @ (A @ u)) + u / t
+
+        return cg(LinearOperator((len(rhs), len(rhs)), shifted, dtype=A.dtype), rhs.astype(A.dtype), rtol=1e-13)[0]
+
+    def row_solve(self, r: Array, t: float) -> Array:
+        """(AAᴴ + I/t)⁻¹ r, whichever side is factored."""
+        return self.solve(r, t) if self.wide else t * (r - self.A @ self.solve(self.A.H @ r, t))
+
+
+class Misfit:
+    """g(y) = ½‖Ay − c‖², whose prox is v − Aᴴ(AAᴴ + I/t)⁻¹(Av − c).
+
+    For a wide dense A, with L the Cholesky factor of that matrix and W = L⁻¹A, this is v − Wᴴ(Wv − L⁻¹c): one sweep
+    of W, at the price of storing it.
+    """
+
+    def __init__(self, A: Operator, c: Array) -> None:
+        self._A, self._c, self._ridge = A, c, Ridge(A)
+        self._t = 0.0
+
+    def _whiten(self, t: float) -> None:
+        lower = partial(scipy.linalg.solve_triangular, self._ridge.cholesky(t), lower=True, check_finite=False)
+        self._W, self._target, self._t = Dense(np.ascontiguousarray(lower(self._ridge.matrix))), lower(self._c), t
+
+    def prox(self, v: Array, t: float) -> Array:
+        A, ridge = self._A, self._ridge
+        if not ridge.wide:
+            return v - ridge.solve(A.there_and_back(v, self._c)[1], t)
+        if not isinstance(ridge.matrix, np.ndarray):
+            return v - A.H @ ridge.solve(A @ v - self._c, t)
+        if t != self._t:
+            ridge.slowly(self._whiten, t)
+        A.passes += 1
+        return v - self._W.there_and_back(v, self._target)[1]

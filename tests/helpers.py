@@ -1,0 +1,67 @@
+"""Small problems, and checks that share no code with paperlib."""
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import aslinearoperator
+
+STORAGE = {
+    "C": np.ascontiguousarray,
+    "F": np.asfortranarray,
+    "sparse": scipy.sparse.csr_array,
+    "matrix-free": aslinearoperator,
+}
+
+
+def normal(rng, shape, dtype=float):
+    values = rng.standard_normal(shape)
+    return values + 1j * rng.standard_normal(shape) if dtype is complex else values
+
+
+def sparse_problem(m=20, n=45, count=3, dtype=float, noise=0.01, seed=0):
+    rng = np.random.default_rng(seed)
+    A = normal(rng, (m, n), dtype)
+    A /= np.linalg.norm(A, axis=0)
+    x = np.zeros(n, dtype)
+    x[rng.choice(n, count, replace=False)] = 1 + np.abs(normal(rng, count)) * (1j if dtype is complex else 1)
+    return A, A @ x + noise * normal(rng, m, dtype), x
+
+
+def centred(folder, name):
+    with np.load(folder / f"{name}.npz") as stored:
+        return stored["X"] - stored["X"].mean(axis=0), stored["y"] - stored["y"].mean()
+
+
+def sizes(x):
+    return np.abs(x) if x.ndim == 1 else np.linalg.norm(x, axis=1)
+
+
+def soft(v, level):
+    return np.sign(v) * np.maximum(np.abs(v) - level, 0)
+
+
+def half(v, level):
+    """The TAS-ADM paper's operator, with ν = 2·level."""
+    nu, out = 2 * level, np.zeros_like(v)
+    keep = np.abs(v) > 3 * 2 ** (1 / 3) / 4 * nu ** (2 / 3)
+    phi = np.arccos(nu / 8 * (np.abs(v[keep]) / 3) ** -1.5)
+    out[keep] = 2 * v[keep] / 3 * (1 + np.cos(2 / 3 * (np.pi - phi)))
+    return out
+
+
+def assert_proof(result, A, b, mu=1.0, sigma=None, positive=False, tol=1e-8):
+    """Recompute dual feasibility and the gap from `x` and `dual`; `sigma` selects the constrained problem."""
+    x, theta = result.x, result.dual
+    assert result.converged
+    correlation = A.conj().T @ theta
+    rounding = 1e-10 * np.linalg.norm(A, axis=0) * np.linalg.norm(theta)
+    assert (sizes(np.maximum(correlation, 0) if positive else correlation) <= mu * (1 + 1e-12) + rounding).all()
+    assert not positive or x.min() >= 0
+    residual, primal, dual = np.linalg.norm(A @ x - b), np.sum(mu * sizes(x)), np.vdot(b, theta).real
+    if sigma is None:
+        primal, dual = primal + residual**2 / 2, dual - np.linalg.norm(theta) ** 2 / 2
+        floor = 2e-16 * np.linalg.norm(b) ** 2
+    else:
+        dual, floor = dual - sigma * np.linalg.norm(theta), 0
+        assert residual <= sigma + 1.01 * tol * np.linalg.norm(b)
+    assert abs(primal - dual) <= 1.01 * tol * max(primal, floor)
+    assert abs(result.objective - primal) <= 1e-9 * max(primal, floor)
