@@ -1,0 +1,37 @@
+"""The papers' stopping rules. They measure movement, so none of them proves optimality."""
+
+from collections.abc import Callable
+
+from paperlib.core.arrays import Array, norm
+from paperlib.core.driver import State
+
+Rule = Callable[[State, State], float]
+
+
+def _blocks(state: State) -> list[Array]:
+    return [block for block in (state.x, state.y, state.dual) if block is not None]
+
+
+def relative_change(previous: State, current: State) -> float:
+    """IRE, (4.3) of the TAS-ADM paper, and It_err of the RM-PPA paper: the largest step over the largest block."""
+    step = max(norm(new - old) for old, new in zip(_blocks(previous), _blocks(current), strict=True))
+    return step / max(*map(norm, _blocks(previous)), 1.0)
+
+
+def change_and_residual(b: Array) -> Rule:
+    """(22) of the RM-PPA paper: the larger of It_err and Eq_err = ‖Ax − b‖/‖b‖."""
+
+    def rule(previous: State, current: State) -> float:
+        assert current.residual is not None
+        return max(relative_change(previous, current), norm(current.residual) / norm(b))
+
+    return rule
+
+
+def step_and_residual(previous: State, current: State) -> float:
+    """Section 4.2 of the basis pursuit paper: max(‖Δu‖, ‖Cu − b‖), where u is x and y together."""
+    step = norm(current.x - previous.x)
+    if current.y is not None and previous.y is not None:
+        step = (step**2 + norm(current.y - previous.y) ** 2) ** 0.5
+    assert current.residual is not None
+    return max(step, norm(current.residual))
