@@ -1,0 +1,1 @@
+"""The parts of ``method="auto"``. docs/architecture.md says how they fit together."""

@@ -1,0 +1,77 @@
+"""Basis pursuit and BPDN, by following the lasso's solution until its residual can be brought to σ."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from paperlib.algorithms._auto.working_set import WorkingSet
+from paperlib.core.arrays import EPS, Array, norm, support
+from paperlib.core.driver import State
+from paperlib.core.losses import Ball
+from paperlib.core.penalties import Penalty
+
+_SHRINK = 0.25  # the factor on μ from one stage to the next
+_ROUGH = 0.02  # the accuracy of a stage that cannot reach the constraint
+
+
+def pareto(ws: WorkingSet, ball: Ball, f: Penalty, tol: float) -> Iterator[State]:
+    """Minimise f(x) subject to ‖Ax − b‖ ≤ σ, where `ws` holds the least-squares loss for the same b.
+
+    On a fixed support the lasso's solution moves in a line as μ falls (nearly, for complex or joint data). So from
+    one lasso solution, one least-squares solve tells whether the line reaches the constraint, and where. That point is
+    the candidate; the lasso's dual point certifies it; and if it fails, it names the next μ.
+    """
+    yield ws.state
+    top = float(np.where(f.mu > 0, ws.pressures(f), 0).max()) or 1.0
+    solved_at, mu = top, _SHRINK * top
+    low, high = 0.0, math.inf  # values of μ known to give too small and too large a residual
+    accuracy, stages = _ROUGH, 0
+    while mu > 1e-24 * top and stages < 60:
+        stage = f.times(mu)
+        # Correlations fall with μ, so a column is judged against the μ at which they were measured.
+        ws.admit(ws.pressures(f.times(solved_at)), 0.75 if mu < 0.9 * solved_at else 1.0)
+        state, solved_at = ws.solve(stage, accuracy), mu
+        pressure = ws.outside(ws.pressures(stage)).max()
+        if pressure > 1.5:
+            yield state
+            continue
+        candidate, ratio = _extrapolate(ws, ball, f, tol)
+        yield candidate
+        exact = accuracy < _ROUGH
+        if ratio is not None and (not exact or pressure > 1):
+            accuracy = min(accuracy, 0.1 * tol)
+            mu *= ratio if ball.sigma and 0.5 < ratio < 2 and not exact else 1
+            continue
+        stages += 1
+        if exact and pressure <= 1:
+            low, high = (low, mu) if norm(state.dual) > ball.sigma else (mu, high)
+        if ratio is None:
+            ratio = _SHRINK
+        elif abs(ratio - 1) < 1e-5 or not ball.sigma:  # μ is not what holds the gap up, or may not be
+            ws.subproblem.stalled |= accuracy < 0.01 * tol
+            accuracy = max(accuracy / 10, EPS)
+        if norm(state.dual) < 10 * EPS * norm(ball.b):
+            return
+        mu *= min(max(ratio, 0.1), 10)
+        if not low <= mu <= high:
+            mu = math.sqrt(low * high)
+
+
+def _extrapolate(ws: WorkingSet, ball: Ball, f: Penalty, tol: float) -> tuple[State, float | None]:
+    """The point where the line meets the constraint and the factor on μ that leads there; else the state and None."""
+    state, b = ws.state, ball.b
+    assert state.fitted is not None
+    active = support(state.x[ws.index])
+    panel, x, r = ws.panel.subset(active), state.x[ws.index[active]], b - state.fitted
+    delta, unreachable = panel.ridge(r, 1e12 / panel.squares)
+    if norm(unreachable) > ball.sigma + 0.5 * tol * norm(b) or not len(active):
+        return state, None
+    ratio = math.sqrt(max(ball.sigma**2 - norm(unreachable) ** 2, 0)) / max(norm(r - unreachable), 1e-300)
+    x = x + (1 - min(ratio, 1e3)) * delta
+    # Entries that only served the lasso end at zero, up to rounding.
+    x[np.sqrt(panel.squares) * f.sizes(x) <= max(1e-3 * tol, 100 * EPS) * norm(b) / math.sqrt(len(x))] = 0
+    full: Array = np.zeros_like(state.x)
+    full[ws.index[active]] = np.maximum(x, 0) if f.positive else x
+    fitted = panel.operator @ full[ws.index[active]]
+    return State(full, state.dual, fitted=fitted, correlation=state.correlation), ratio
