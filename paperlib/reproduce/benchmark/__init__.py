@@ -1,0 +1,1 @@
+"""Speed, measured side by side at equal accuracy. The peers come with the `bench` extra."""

@@ -1,0 +1,43 @@
+"""Dask, for sweeps. It is an optional extra, so nothing imports it until a scheduler is asked for."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+K = TypeVar("K")
+
+_CONNECT_SECONDS = 5
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise ValueError("--scheduler and --workers need Dask: install paperlib with the extra [dask]") from error
+    return distributed
+
+
+def connect(address: str) -> Any:
+    """A client of the scheduler at `address`."""
+    distributed = _distributed()
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {address}: is `dask scheduler` running there?") from error
+
+
+@contextmanager
+def local(workers: int, **options: Any) -> Iterator[str]:
+    """The address of a new cluster on loopback, with one thread in each worker process."""
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR, **options}
+    with _distributed().LocalCluster(n_workers=workers, threads_per_worker=1, **settings) as cluster:
+        yield cluster.scheduler_address
+
+
+def as_finished(address: str, function: Callable[..., Any], jobs: dict[K, tuple[Any, ...]]) -> Iterator[tuple[K, Any]]:
+    """function(*arguments) for each job, in the order that they end. The scheduler reruns those of a lost worker."""
+    with connect(address) as client:
+        keys = {client.submit(function, *arguments, pure=False): key for key, arguments in jobs.items()}
+        for future in _distributed().as_completed(keys, loop=client.loop):
+            yield keys[future], future.result()
