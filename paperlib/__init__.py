@@ -5,6 +5,7 @@ from types import ModuleType
 
 from paperlib import algorithms
 from paperlib.core.result import ConvergenceWarning, Result
+from paperlib.doa import estimate_doa
 from paperlib.problems.classification import logistic
 from paperlib.problems.recovery import basis_pursuit, bpdn, l_half, lasso, lasso_path, mu_max
 
@@ -14,6 +15,7 @@ __all__ = [
     "algorithms",
     "basis_pursuit",
     "bpdn",
+    "estimate_doa",
     "l_half",
     "lasso",
     "lasso_path",

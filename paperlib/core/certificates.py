@@ -16,6 +16,7 @@ from paperlib.core.penalties import Penalty
 
 # An unpenalised column must be orthogonal to the dual point, which floating point can only make true to rounding.
 _ORTHOGONAL = 1e-11
+_TIE = (1 - 1e-13, 1 + 1e-13)
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Problem:
         if excess > (0 if isinstance(self.loss, Ball) else 1):  # a constraint's dual is linear: go to the boundary
             theta = theta / excess
         bound = self.loss.dual_value(theta)
-        if not bound > 0:  # zero is always feasible
+        if not (bound > 0 and objective > 0):  # zero is always feasible, and proves an objective of zero
             theta, bound = np.zeros_like(theta), 0.0
         # The absolute value matters under a constraint, where a slightly infeasible x can undercut the bound.
         return theta, abs(objective - bound) / max(objective, bound, self._floor, 1e-300)
@@ -123,8 +124,12 @@ class Problem:
         assert not isinstance(self.loss, Ball)
         norms = self.A.column_norms
         steps = unit_factors(norms) ** 2 / self.loss.lipschitz if self.steps is None else self.steps
-        moved = self.penalty.times(steps).prox(x + scale_rows(steps, correlation), 1.0)
-        change, size = magnitudes(moved - x), np.maximum(magnitudes(x), magnitudes(moved))
+        # At its threshold the prox has two values, and rounding must not decide which of them counts.
+        below, above = (self.penalty.times(steps).prox(x + scale_rows(steps, correlation), t) for t in _TIE)
+        change = np.minimum(magnitudes(below - x), magnitudes(above - x))
+        size = np.maximum(magnitudes(x), magnitudes(above))
+        # An unpenalised entry whose true value is zero moves by rounding for ever.
+        change[change <= 1e-13 * norm(self.loss.gradient(0 * self.loss.b)) * steps * norms] = 0
         return max(norm(w * change) / max(norm(w * size), 1e-300) for w in (1.0, norms))
 
 

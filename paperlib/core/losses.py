@@ -47,12 +47,12 @@ class Ball:
 
 
 class Logistic:
-    """Σ wⱼ log(1 + exp(−bⱼzⱼ)) for labels bⱼ = ±1 and positive weights wⱼ, by default 1/N."""
+    """Σ wⱼ log(1 + exp(−bⱼzⱼ)) for positive weights wⱼ, by default 1/N, and labels bⱼ = ±1 or ± a row scale."""
 
     def __init__(self, b: Array, weights: Array | None = None) -> None:
         self.b = np.array(b, dtype=float)
         self.weights = np.full(len(b), 1 / len(b)) if weights is None else weights
-        self.lipschitz = float(self.weights.max()) / 4
+        self.lipschitz = float((self.weights * self.b**2).max()) / 4
 
     def value(self, z: Array) -> float:
         return inner(self.weights, np.logaddexp(0, -self.b * z))
@@ -61,13 +61,13 @@ class Logistic:
         return -self.weights * self.b * expit(-self.b * z)
 
     def curvature(self, z: Array) -> Array:
-        return self.weights * expit(z) * expit(-z)
+        return self.weights * self.b**2 * expit(self.b * z) * expit(-self.b * z)
 
     def prox(self, v: Array, t: float) -> Array:
-        return self.b * _logistic_prox(self.b * v, t * self.weights)
+        return _logistic_prox(self.b * v, t * self.weights * self.b**2) / self.b
 
     def dual_value(self, theta: Array) -> float:
-        p = theta * self.b / self.weights
+        p = theta / (self.b * self.weights)
         if p.min() < 0 or p.max() > 1 + 1e-15:
             return -np.inf
         p = np.minimum(p, 1 - 1e-16)

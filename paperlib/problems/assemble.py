@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from paperlib.algorithms._auto.working_set import pressures
 from paperlib.core.arrays import Array, norm
 from paperlib.core.losses import Ball, LeastSquares, Logistic
 from paperlib.core.operators.base import Operator
@@ -19,6 +20,7 @@ from paperlib.problems import checks, solver
 from paperlib.problems.checks import Options
 from paperlib.problems.solver import Solver
 
+_PROHIBITIVE = 1e150  # a μ beyond any correlation that the input checks allow
 _ADVICE = {
     solver.INFEASIBLE: "no x meets the constraint, and the one returned is the nearest. Use bpdn with sigma above "
     "{residual:.6g}, or lasso",
@@ -102,6 +104,13 @@ class Regression:
             x = np.append(x, 0 * A.signs)
         self.loss, self._A, self._solver = loss, A, Solver(A, loss, x, options, "X")
 
+    def emptying_factor(self, f: Penalty) -> float:
+        """The smallest factor on f's μ at which every coefficient is zero."""
+        n = self.X.shape[1]
+        correlation = self.X.H @ self.fit(L1(_PROHIBITIVE)).dual
+        pressure = pressures(f, correlation, self._A.column_norms[:n], self.loss.lipschitz)
+        return float(pressure.max() ** (2 - f.power)) * (1 + 1e-9)  # clear of the tie at the threshold
+
     def fit(self, f: Penalty) -> Result:
         A, n, before = self._A, self.X.shape[1], self.X.passes
         if isinstance(A, Bordered):
@@ -110,7 +119,8 @@ class Regression:
         else:
             result = self._solver.solve(f)
         if isinstance(self.loss, Logistic):
-            result = replace(result, residual=norm(expit(-self.loss.b * (self.X @ result.x + result.intercept))))
+            scores = self.X @ result.x + (result.intercept * A.column if isinstance(A, Bordered) else 0)
+            result = replace(result, residual=norm(expit(-self.loss.b * scores)))
         return replace(result, passes=self.X.passes - before)
 
 

@@ -180,8 +180,7 @@ def lasso_path(
         raise ValueError("b has several columns: pass joint=True, or follow the path of each column in turn")
     solver = Solver(A, LeastSquares(b), A.zeros(b), options)
     if mus is None:
-        assert solver.at_zero.correlation is not None
-        top = (f.sizes(solver.at_zero.correlation) / np.where(f.mu > 0, f.mu, np.inf)).max()
+        top = (f.sizes(solver.correlation) / np.where(f.mu > 0, f.mu, np.inf)).max()
         mus = top * np.geomspace(1, 1e-3, 50)
     mus = np.array([checks.non_negative(mu, "each of mus") for mu in np.ravel(mus)])
     if not len(mus):

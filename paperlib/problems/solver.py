@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from paperlib.algorithms._auto.pareto import pareto
+from paperlib.algorithms._auto.reweighting import reweighted
 from paperlib.algorithms._auto.working_set import WorkingSet, working_set
 from paperlib.core.arrays import Array, inner, norm
 from paperlib.core.certificates import Certificate, Problem
 from paperlib.core.driver import State, run
 from paperlib.core.least_squares import least_squares, restrict
-from paperlib.core.losses import Ball, LeastSquares, Loss
+from paperlib.core.losses import Ball, LeastSquares, Logistic, Loss
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.dense import Dense
 from paperlib.core.penalties import L1, Penalty
@@ -42,7 +43,8 @@ class Solver:
         self._smooth = LeastSquares(loss.b) if isinstance(loss, Ball) else loss
         fitted = np.zeros_like(loss.b)
         theta = -self._smooth.gradient(fitted)
-        self.at_zero = State(np.zeros_like(x), theta, fitted=fitted, correlation=checks.survey(A, theta, name))
+        self.correlation = checks.survey(A, theta, name)  # at x = 0
+        self.at_zero = State(np.zeros_like(x), theta, fitted=fitted, correlation=self.correlation)
         x[A.column_norms == 0] = 0
         self._working_set: WorkingSet | None = None
 
@@ -53,6 +55,9 @@ class Solver:
 
     def solve(self, f: Penalty) -> Result:
         problem, options = Problem(self.A, self.loss, f), self.options
+        if f.half and isinstance(self.loss, Logistic) and options.method == "auto" and self.A.stored:
+            self.x = reweighted(WorkingSet(self.A, self.loss, self._state_at(self.x)), f, options.tol)
+            self._working_set = None
         warm = self.x.any()
         if not (f.half and warm):  # zero may be a fixed point of ℓ½ and still worse than the start
             at_zero = problem.certify(self.at_zero, options.tol)
@@ -66,7 +71,7 @@ class Solver:
             ws = self._working_set or WorkingSet(self.A, self._smooth, self._state_at(self.x) if warm else self.at_zero)
             self._working_set, limit = ws, _MAX_ROUNDS
             iterates = (
-                pareto(ws, self.loss, f, options.tol)
+                pareto(ws, self.loss, f, self.correlation, options.tol)
                 if isinstance(self.loss, Ball)
                 else working_set(ws, f, options.tol)
             )

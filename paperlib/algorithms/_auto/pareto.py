@@ -15,16 +15,19 @@ _SHRINK = 0.25  # the factor on μ from one stage to the next
 _ROUGH = 0.02  # the accuracy of a stage that cannot reach the constraint
 
 
-def pareto(ws: WorkingSet, ball: Ball, f: Penalty, tol: float) -> Iterator[State]:
-    """Minimise f(x) subject to ‖Ax − b‖ ≤ σ, where `ws` holds the least-squares loss for the same b.
+def pareto(ws: WorkingSet, ball: Ball, f: Penalty, at_zero: Array, tol: float) -> Iterator[State]:
+    """Minimise f(x) subject to ‖Ax − b‖ ≤ σ, where `ws` holds the least-squares loss and `at_zero` is Aᴴb.
 
     On a fixed support the lasso's solution moves in a line as μ falls (nearly, for complex or joint data). So from
     one lasso solution, one least-squares solve tells whether the line reaches the constraint, and where. That point is
     the candidate; the lasso's dual point certifies it; and if it fails, it names the next μ.
     """
     yield ws.state
-    top = float(np.where(f.mu > 0, ws.pressures(f), 0).max()) or 1.0
-    solved_at, mu = top, _SHRINK * top
+    top = float((f.sizes(at_zero) / np.where(f.mu > 0, f.mu, np.inf)).max()) or 1.0
+    # A warm start suggests its own μ, unless it fits b so well that its correlations say nothing.
+    solved_at = min(max(float(np.where(f.mu > 0, ws.pressures(f), 0).max()) / _SHRINK, 0.01 * top), top)
+    solved_at = solved_at if ws.state.x.any() else top
+    mu = _SHRINK * solved_at
     low, high = 0.0, math.inf  # values of μ known to give too small and too large a residual
     accuracy, stages = _ROUGH, 0
     while mu > 1e-24 * top and stages < 60:

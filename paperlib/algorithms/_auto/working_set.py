@@ -19,6 +19,16 @@ _NEAR = 0.9  # the pressure from which a column is admitted: near misses now sav
 _FIRST_BATCH = 300
 
 
+def pressures(f: Penalty, correlation: Array, norms: Array, lipschitz: float) -> Array:
+    """Each column's correlation over the least that would move it off zero; above one, it wants to enter."""
+    threshold = f.mu
+    if f.half:
+        steps = unit_factors(norms) ** 2 / lipschitz
+        threshold = f.cutoff(steps) / steps
+    with np.errstate(over="ignore"):
+        return np.where(norms > 0, f.sizes(correlation), 0) / np.maximum(threshold, 1e-300)
+
+
 class WorkingSet:
     """A point, its correlations Aᴴθ, and the columns worth solving on. It can be kept from one μ to the next."""
 
@@ -27,16 +37,11 @@ class WorkingSet:
         self.subproblem = Subproblem(loss)
         self.index = support(state.x)
         self.panel = Panel(A.columns(self.index))
-        self._steps = unit_factors(A.column_norms) ** 2 / loss.lipschitz
 
     def pressures(self, f: Penalty) -> Array:
-        """Each column's correlation over the least that would move it off zero; above one, it wants to enter."""
+        """The `pressures` at the current point."""
         assert self.state.correlation is not None
-        threshold = f.cutoff(self._steps) / self._steps if f.half else f.mu
-        with np.errstate(over="ignore"):
-            pressures = f.sizes(self.state.correlation) / np.maximum(threshold, 1e-300)
-        pressures[self.A.column_norms == 0] = 0
-        return pressures
+        return pressures(f, self.state.correlation, self.A.column_norms, self.loss.lipschitz)
 
     def batch(self) -> int:
         """How many columns one round may add."""

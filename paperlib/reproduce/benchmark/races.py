@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,6 @@ from paperlib.reproduce import data
 from paperlib.reproduce.benchmark import evaluate
 from paperlib.reproduce.benchmark.race import Entrant, Race, hold
 from paperlib.reproduce.samples import mri_slice
-
-HAVE_PEERS = all(find_spec(name) for name in ("celer", "skglm", "spgl1"))
 
 
 def _fitting(estimator: Callable[..., Any], X: Any, y: Array, **parameters: Any) -> Entrant:

@@ -1,0 +1,151 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Benchmarks: time to a verified accuracy
+#
+# Is `method="auto"` faster than what you would otherwise use? Each race follows the same rules:
+#
+# - One evaluator, in plain NumPy, judges the returned $x$ of every solver.
+# - Each solver's tolerance is tightened tenfold until the evaluator is satisfied, so each runs at the loosest that
+#   will do. One that has not got there when a try outlasts our patience has not finished.
+# - The time is the median of repeated whole calls, input checks included, in one warm process with all cores. Each
+#   peer gets the memory order that it prefers.
+#
+# This notebook needs the `bench` extra. The quick profile only shows that the races run: its problems are too small
+# for the targets to mean anything. The gasoline and colon rows need `gasoline.npz` and `colon.npz`, with arrays `X`
+# and `y` from the R packages `pls` (Kalivas, 1997) and `plsgenomics` (Alon et al., 1999), in the folder `measured`.
+
+# %% tags=["parameters"]
+profile = "quick"
+seed = 0
+measured = "../shared/data"
+
+# %%
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from paperlib.reproduce import style
+from paperlib.reproduce.benchmark import costs
+from paperlib.reproduce.benchmark.races import run_race
+from paperlib.reproduce.lab import Lab
+
+lab = Lab("guide/benchmarks", profile, seed)
+dense = lab.pick([[256, 750, 40]], [[1024, 3000, 160], [4000, 10000, 160]])
+races = [(kind, size) for kind in ("lasso_dense", "l_half") for size in dense]
+races += [("lasso_sparse", lab.pick([1000, 10_000, 50, 0.01], [10_000, 100_000, 500, 0.001]))]
+races += [("logistic_synthetic", lab.pick([200, 1000, 10], [2000, 10_000, 50]))]
+races += [("basis_pursuit", size) for size in lab.pick([[128, 256, 20]], [[512, 1024, 80], [2048, 4096, 320]])]
+races += [("bpdn_image", [lab.pick(64, 256)]), ("lasso_complex", [0.1, 100])]
+if profile == "paper" and Path(measured).is_dir():
+    races += [("lasso_measured", [measured, name]) for name in ("gasoline", "colon")]
+    races += [("logistic_measured", [measured, "colon"])]
+
+
+def hold(races):
+    rules = lab.pick({"repeats": 1, "patience": 1.0}, {"repeats": 7, "patience": 10.0})
+    return lab.frame(run_race, [{"kind": kind, "arguments": given, **rules} for kind, given in races], pinned=False)
+
+
+def standings(runs):
+    rows = []
+    for name, race in runs.groupby("race", sort=False):
+        times = 1000 * race[race.reached].set_index("solver").seconds
+        ours, peers = times.get("paperlib", np.nan), times[~times.index.str.startswith("paperlib")]
+        best = peers.idxmin() if len(peers) else "none finished"
+        row = {"race": name, "accuracy": race.accuracy.iloc[0], "paperlib (ms)": ours, "best peer": best}
+        row |= {"peer (ms)": peers.min(), "speed-up": peers.min() / ours, "target": race.target.iloc[0]}
+        rows.append(row | {"C order / F order": times.get("paperlib, C order", np.nan) / ours})
+    return pd.DataFrame(rows)
+
+
+runs = hold(races)
+lab.table(standings(runs), "speed", "Time to the stated accuracy, with A in Fortran order.")
+
+# %%
+names = runs.race.unique()
+figure, grid = style.panels(-(-len(names) // 3), 3, height=2.2)
+for axes, name in zip(grid.flat, names, strict=False):
+    for each in runs[runs.race == name].itertuples():
+        tries = pd.DataFrame(each.ladder)
+        tries.loc[tries.index[-1], "seconds"] = each.seconds  # the median of the repeats
+        axes.loglog(tries.seconds, tries.error.clip(lower=1e-16), marker="o", **style.line(each.solver))
+    axes.axhline(each.accuracy, color="0.5", linewidth=0.8)
+    axes.set(title=name, xlabel="seconds", ylabel="verified error")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    axes.set_xlim(10 ** np.floor(np.log10(axes.get_xlim()[0])), 10 ** np.ceil(np.log10(axes.get_xlim()[1])))
+for axes in grid.flat[len(names) :]:
+    axes.remove()
+style.legend(figure)
+lab.figure(
+    figure, "time_to_accuracy", "Each point is a whole call at one tolerance. The grey line is the accuracy asked."
+)
+
+# %% [markdown]
+# ## Where the lead shrinks or is lost
+#
+# A working set pays when few of many columns matter. These cases are chosen against it: a tiny problem, where
+# Python's overhead is everything; a tall one, where every column matters; a μ so large that one sweep nearly solves
+# it; and one so small that the solution is nearly dense.
+
+# %%
+hard = [[20, 50, 3, 0.1], [lab.pick(2000, 20_000), 200, 150, 0.01], [*dense[0], 0.7], [*dense[0], 0.001]]
+others = hold([("lasso_dense", [*case, None]) for case in hard] + [("lasso_complex", [0.01, None])])
+lab.table(
+    standings(others).drop(columns="target"),
+    "speed_hard_cases",
+    "Cases chosen against us. A speed-up below 1 is a loss.",
+)
+
+# %% [markdown]
+# ## What a call costs
+#
+# A *pass* is one `A.T @ r`, timed beside the call. Large problems are bound by memory traffic, so passes are the
+# measure that carries over to other machines. Memory is the peak allocated during the call, as a share of A.
+
+# %%
+calls = [(size, problem, "auto") for problem in ("lasso", "l_half") for size in dense]
+calls += [(size, "basis_pursuit", "auto") for size in lab.pick([[128, 256, 20]], [[512, 1024, 80], [2048, 4096, 320]])]
+calls += [(lab.pick(dense[0], [2048, 5000, 160]), problem, "tas-adm") for problem in ("lasso", "l_half")]
+whole = lab.frame(costs.whole_calls, [{"size": size, "problem": p, "method": m} for size, p, m in calls], pinned=False)
+whole["size"] = [f"{m}×{n}" for m, n, _ in whole["size"]]
+whole = whole.assign(ms=1000 * whole.seconds, passes=whole.seconds / whole["pass"])
+whole["passes per iteration"] = whole.passes / whole.iterations
+columns = [
+    "problem",
+    "method",
+    "size",
+    "order",
+    "converged",
+    "ms",
+    "iterations",
+    "passes",
+    "passes per iteration",
+    "memory",
+]
+lab.table(whole[columns], "call_costs", "Whole calls on the papers' data, set-up and certificate included.")
+
+size = lab.pick([256, 512, 40], [2048, 4096, 320])
+steady = lab.frame(costs.sparse_iterations, [{"size": size}], pinned=False)
+lab.table(
+    steady.pivot(index="method", columns="order", values="passes").add_suffix(" order").reset_index(),
+    "iteration_costs",
+    f"Passes for each iteration once the iterate is sparse, at {size[0]}×{size[1]}.",
+)
+
+# %%
+lassos = whole.query("problem == 'lasso' and method == 'auto' and order == 'F'").ms
+[start_up] = lab.sweep(costs.start_up, [{}], pinned=False)
+facts = {
+    "seconds for a new process to import paperlib and solve a small lasso": start_up,
+    "entries of the largest dense lasso over the smallest": np.prod(dense[-1][:2]) / np.prod(dense[0][:2]),
+    "its time over the smallest's": lassos.iloc[-1] / lassos.iloc[0],
+}
+lab.table(pd.Series(facts).rename_axis("quantity").reset_index(name="value"), "start_up", "Start-up and growth.")

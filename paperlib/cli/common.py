@@ -1,0 +1,50 @@
+"""What `solve` and `doa` share: the options for text files, and checks on output paths."""
+
+import argparse
+import codecs
+import os
+import sys
+from pathlib import Path
+
+from paperlib.files.read import locate, read
+from paperlib.files.text import Hints, Table
+
+PICTURES = (".png", ".pdf", ".svg")
+_YES_NO, _MARKS = {"yes": True, "no": False}, {"point": ".", "comma": ","}
+
+
+def declare_text_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("text files", "needed only if a message asks for them")
+    group.add_argument("--decimal", choices=_MARKS, help="the decimal mark")
+    group.add_argument("--header", choices=_YES_NO, help="whether the first file has a row of names")
+    group.add_argument("--index", choices=_YES_NO, help="whether the first file's first column labels its rows")
+    group.add_argument("--encoding", help="of text that is not Unicode (default: cp1252)")
+
+
+def text_hints(options: argparse.Namespace) -> Hints:
+    try:
+        codecs.lookup(options.encoding or "utf-8")
+    except LookupError as error:
+        raise ValueError(f"--encoding: {error}") from error
+    return Hints(options.encoding, _MARKS.get(options.decimal), _YES_NO.get(options.header), _YES_NO.get(options.index))
+
+
+def load(source: str, usual_names: tuple[str, ...], hints: Hints) -> Table:
+    """Read a file, and say what was set aside."""
+    table = read(source, usual_names, hints)
+    if table.notes:
+        print(f"{source}: {'; '.join(table.notes)}", file=sys.stderr)
+    return table
+
+
+def check_output(flag: str, path: Path | None, suffixes: tuple[str, ...], sources: list[str]) -> None:
+    """Fail before the work, not after it."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"{flag} {path}: the name must end in {', '.join(suffixes)}")
+    if any(locate(source)[0].resolve() == path.resolve() for source in sources):
+        raise ValueError(f"{flag} {path} would overwrite an input file")
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    if path.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise ValueError(f"{flag} {path}: cannot write there")

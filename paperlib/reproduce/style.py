@@ -1,0 +1,74 @@
+"""One look for every figure, and one colour for each method. The palette is Okabe and Ito's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from paperlib.core.arrays import Array
+
+BLUE, RED, GREEN, ORANGE, PINK, SKY, BLACK = PALETTE = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"
+)  # fmt: skip
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (3, 1)), (0, (1, 1)))
+# Methods that share a figure share a row. A method's place in its row sets its colour and dashes.
+_FAMILIES = (
+    ("TAS-ADM", "RADMM", "BADMM", "SADMM", "cvxpy"),
+    ("LR-ADMM", "R-ADMM", "ALM", "L-ALM", "P-ADMM", "D-ADMM"),
+    ("RM-PPA", "M-PPA", "C-PPA", "P-PPA"),
+    ("paperlib", "celer", "skglm", "scikit-learn", "cvxpy", "paperlib, C order", "spgl1"),
+    ("ℓ½", "ℓ1", "", "liblinear"),
+)
+_PLACE = {name: place for family in _FAMILIES for place, name in enumerate(family)}
+_SETTINGS: Any = {
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "grid.color": "0.92",
+    "font.size": 9.5,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+}
+
+
+def colour(method: str) -> str:
+    return PALETTE[_PLACE[method]]
+
+
+def line(method: str) -> dict[str, Any]:
+    """The keywords that draw and label a method's curve."""
+    return {"color": colour(method), "linestyle": _DASHES[_PLACE[method]], "label": method}
+
+
+def panels(rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any) -> tuple[Figure, Any]:
+    """A page-wide figure and its axes; `height` is that of one row, in inches."""
+    mpl.rcParams.update(_SETTINGS)
+    figure = Figure((6.5 if rows == columns == 1 else 9.5, rows * height + 0.4), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def legend(figure: Figure) -> None:
+    """One legend above all the panels."""
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 7), handlelength=2.8)
+
+
+def signal_panels(signals: Mapping[str, Array]) -> Figure:
+    """Signals one above the other, each under its title."""
+    figure, column = panels(len(signals), height=1.25, sharex=True, sharey=True)
+    for axes, (title, x) in zip(column, signals.items(), strict=True):
+        axes.vlines(np.flatnonzero(x), 0, x[x != 0], linewidth=0.6, rasterized=True)
+        axes.set(title=title, ylabel="value", xlim=(0, len(x)), ylim=(-1.15, 1.15))
+    column[-1].set_xlabel("index")
+    return figure
