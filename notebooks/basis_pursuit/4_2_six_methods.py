@@ -53,7 +53,7 @@ for (number, start, tol), _ in runs.groupby(["table", "start", "tol"]):
     lab.table(
         means.loc[means.table == number, list(headings)].rename(columns=headings),
         f"table_{number}",
-        f"Table {number}: {start} start, ε = {tol:g}, size 512i×1024i; means of {trials} trials capped at {CAP} iterations.",
+        f"Table {number}: {start} start, ε = {tol:g}, size 512i×1024i; means of {trials} trials, capped at {CAP}.",
     )
 
 # %% [markdown]

@@ -77,9 +77,7 @@ for item, (name, total) in sums.items():
         holds=tail < 1e-8,
         any_size=True,
     )
-print(
-    f"‖∇g(y) + λ‖ = {np.linalg.norm(g.gradient(y[-1]) + lam[-1]):.0e} at the end, where ‖λ‖ = {np.linalg.norm(lam[-1]):.2f}"
-)
+print(f"‖∇g(y) + λ‖ = {np.linalg.norm(g.gradient(y[-1]) + lam[-1]):.0e}, and ‖λ‖ = {np.linalg.norm(lam[-1]):.2f}")
 
 # %% [markdown]
 # The slack stays positive, with spikes where an entry jumps to zero, and both sums level off: the path has finite

@@ -88,7 +88,7 @@ lab.claim(
     "Equation (8)",
     "it solves the proximal point step (3)",
     published="derived",
-    measured=f"error {np.abs(printed - direct).max():.2f} as printed, {np.abs(ours - direct).max():.0e} with the other sign",
+    measured=f"error {np.abs(printed - direct).max():.2f} as printed, {np.abs(ours - direct).max():.0e} corrected",
     rule="error below 1e-10",
     holds=np.allclose(ours, direct, 0, 1e-10),
     corrected=not np.allclose(printed, direct, 0, 1e-10),

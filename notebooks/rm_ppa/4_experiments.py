@@ -139,7 +139,7 @@ lab.claim(
     "Fig. 1",
     "RM-PPA finds the right number of spikes",
     published="180 of 180",
-    measured=f"{np.sum(found * truth > 0.5)} of {size[2]}; the largest other entry is {np.abs(found[truth == 0]).max():.2f}",
+    measured=f"{np.sum(found * truth > 0.5)} of {size[2]}; others at most {np.abs(found[truth == 0]).max():.2f}",
     rule="the entries above 0.5 are exactly the spikes",
     holds=np.array_equal(found.round(), truth),
     corrected=True,

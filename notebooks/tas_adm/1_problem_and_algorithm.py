@@ -62,9 +62,8 @@ lasso_trace = run(
 # ## Logistic regression
 #
 # Problem (1.5) puts the penalty on $x$ and the whole logistic loss on a copy $y$, so $A = I$. That $g$ has no prox in
-# closed form; an object with a gradient and a Lipschitz constant is enough, and the $y$-step becomes an inner
-# iteration. The data are the Wisconsin breast cancer measurements of Wolberg, Street and Mangasarian, as shipped with
-# scikit-learn.
+# closed form, so we supply one by Newton's method. The data are the Wisconsin breast cancer measurements of Wolberg,
+# Street and Mangasarian, as shipped with scikit-learn.
 
 # %%
 X, labels = load_breast_cancer(return_X_y=True)
@@ -74,16 +73,20 @@ loss = Logistic(2.0 * labels - 1)
 
 class LossOfWeights:
     lipschitz = loss.lipschitz * np.linalg.norm(X, 2) ** 2
+    w = np.zeros(n)
 
-    def gradient(self, w):
-        return X.T @ loss.gradient(X @ w)
+    def prox(self, v, t):
+        for _ in range(8):  # from the last answer, which is close
+            hessian = t * (X.T * loss.curvature(X @ self.w)) @ X + np.eye(n)
+            self.w = self.w - np.linalg.solve(hessian, t * X.T @ loss.gradient(X @ self.w) + self.w - v)
+        return self.w
 
 
 logistic_optimum = reference.logistic(X, labels, 0.02).problem.solve(
     solver="CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-12
 )
 logistic_trace = run(
-    tas_adm(penalty, LossOfWeights(), Identity(n), Identity(n, -1), np.zeros(n)),
+    tas_adm(penalty, LossOfWeights(), Identity(n), Identity(n, -1), np.zeros(n), beta=0.01, adaptive=False),
     relative_change,
     tol=1e-7,
     max_iter=3000,

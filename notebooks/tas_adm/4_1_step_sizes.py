@@ -68,7 +68,7 @@ lab.claim(
     "Table 4.1",
     "(τ, α) = (0.65, 0.32) needs the fewest iterations",
     published=f"{chosen.iterations:.0f} iterations",
-    measured=f"{chosen.fewest:.0f}–{chosen.most:.0f}; ({best.tau}, {best.alpha}) needs {best.fewest:.0f}–{best.most:.0f}",
+    measured=f"{chosen.fewest:.0f}–{chosen.most:.0f}; ({best.tau}, {best.alpha}): {best.fewest:.0f}–{best.most:.0f}",
     rule="its median is within 5% of the least",
     holds=chosen["median"] <= 1.05 * best["median"],
     corrected=True,

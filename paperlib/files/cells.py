@@ -18,8 +18,9 @@ def decode(raw: bytes, encoding: str | None) -> str:
     """Unicode by its byte-order mark or its zero bytes, else Windows-1252. Digits are the same in every code page."""
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
     head = raw[:4096]
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for name, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if encoding is None and high.count(0) > len(high) / 2 and not low.count(0):
+            encoding = name
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -70,8 +71,7 @@ def split(text: str, decimal: str | None) -> Cells:
 
     for delimiter in ";\t|":
         if usual(re.escape(delimiter)):
-            aligned = delimiter == "\t" and not any(line[0] == "\t" for _, line in used[:50]) and usual(r"\t\t|\d +\d")
-            return Cells(lines, " " if aligned else delimiter)
+            return Cells(lines, " " if delimiter == "\t" and usual(r"[.,]\d+ +[+-]?\d") else delimiter)
     if not any("," in line for _, line in body) or usual(r",\d+([eE][+-]?\d+)?[ij]?\)? +[(+-]?\d"):
         return Cells(lines, " " if usual(r"\S +\S") and usual(r"[\d)]$|\d[ij]$") else "\x1f")
     if all(_ONE_NUMBER.fullmatch(line) for _, line in body):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "i": "j", "I": "j", "J": "j", "D": "e", "d": "e", "(": None, ")": None})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "inf", "-inf", "+inf", "-", "?", "#n/a", "#div/0!", "#value!"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -22,9 +23,10 @@ class Notation:
         """The number in a cell, or None."""
         if cell.lower() in _BOOLEANS:
             return _BOOLEANS[cell.lower()]
+        cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
         text, other = cell.translate(_SIGNS).replace("+-", "-"), "," if self.decimal == "." else "."
         grouping = _GROUPED.fullmatch(text)
-        if grouping and grouping[1] != self.decimal and (self.grouped or grouping[1] != other):
+        if grouping and grouping[1] != self.decimal and (self.grouped or grouping[1] != other or self.decimal in text):
             text = text.replace(grouping[1], "")
         # Parentheses belong to complex numbers; an accountant's (5) is not 5.
         if other in text or "_" in text or not re.search(r"\d\.?j?$", text) or ("(" in cell and text[-1] != "j"):

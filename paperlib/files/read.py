@@ -52,8 +52,8 @@ def _read(path: Path, name: str | None, usual_names: tuple[str, ...], hints: Hin
             raise ValueError(f"it holds one unnamed array: leave out :{name}")
         return Table(binary.read_npy(path))
     text = decode(_text_bytes(path, compressed=magic.startswith(b"\x1f\x8b")), hints.encoding)
-    if text[:200].lstrip().lower().startswith("%%matrixmarket"):
-        clean = text.lstrip().replace("\r\n", "\n").replace("\r", "\n").encode() + b"\n"
+    if (banner := text[:200].lower().find("%%matrixmarket")) >= 0:
+        clean = text[banner:].replace("\r\n", "\n").replace("\r", "\n").encode() + b"\n"
         return Table(binary.read_matrix_market(lambda: io.BytesIO(clean)))
     return read_table(text, name, hints)
 

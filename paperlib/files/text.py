@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -57,12 +58,13 @@ def read_table(text: str, column: str | None, hints: Hints) -> Table:
         return _labels(list(rows))
     start, header = _find_start(head, hints, rows)
     width = _usual_width(head[start:])
-    notes = [f"line {line} is a {'header' if cells is header else 'title'}" for line, cells in head[:start]]
     skip = _has_index(head[start:], header, hints)
-    if skip:
-        notes.append("the first column is an index")
     if header is not None and len(header) not in (width, width - skip):
-        raise ValueError(f"line {head[start][0]}: {width} cells under {len(header)} names: a cell is empty or missing")
+        if len(header) > width and cells.delimiter != " ":
+            raise ValueError(f"line {head[start][0]}: {width} cells under {len(header)} names: one is empty or missing")
+        header = None  # a title that happens to have about as many words as there are columns
+    notes = [f"line {line} is a {'header' if cells is header else 'title'}" for line, cells in head[:start]]
+    notes += ["the first column is an index"] * skip
 
     def body() -> Iterator[Row]:
         for line, cells in itertools.islice(rows, start, None):
@@ -121,6 +123,7 @@ def _find_start(head: list[Row], hints: Hints, rows: Iterable[Row]) -> tuple[int
             return is_text(cells[0]) and not cells[0][0].isdigit()
         if not any(map(is_number, cells)):
             return any(map(is_text, cells))
+        cells = cells if cells[0] else cells[1:]
         return is_text(cells[0]) and (
             sum(map(is_text, cells)) > len(cells) / 2 or (len(cells) < width and not labelled)
         )
@@ -129,7 +132,8 @@ def _find_start(head: list[Row], hints: Hints, rows: Iterable[Row]) -> tuple[int
     if start is None:
         raise ValueError(f"line {head[-1][0]}: no numbers found, only text such as {head[-1][1][0][:40]!r}")
     above, first = head[start - 1][1] if start else [], head[start][1]
-    named = len(above) >= width - 1 and (len(above) > 1 or width == 1) and not any(map(is_number, above))
+    is_full = len(above) == width or not any(map(is_number, above))
+    named = len(above) >= width - 1 and (len(above) > 1 or width == 1) and is_full
     if named and (width > 1 or len(above) == 1):
         return start, None if hints.header is False else above
     if hints.header is False or start + 1 == len(head):
@@ -153,10 +157,10 @@ def _has_index(body: list[Row], header: list[str] | None, hints: Hints) -> bool:
         if len(set(firsts)) < len(firsts):
             raise ValueError(f"line {line}: column 1 holds text such as {first[0]!r}: say --index yes to leave it out")
         return True
-    if header is not None and len(header) == len(first) - 1:
-        return counting
+    if header is not None and len(header) == len(first) - 1 and counting:
+        return True
     if header is not None and _INDEX_NAME.fullmatch(header[0]):
-        return len(set(firsts)) == len(firsts)
+        return not header[0] or (len(set(firsts)) == len(firsts) and all(map(str.isdecimal, firsts)))
     if counting and len(body) > 2 and (len(body) > 5 or not all(cell.lstrip("-").isdecimal() for cell in first)):
         if hints.rows is not None:
             return True
@@ -167,8 +171,8 @@ def _has_index(body: list[Row], header: list[str] | None, hints: Hints) -> bool:
 def _numbers(row: Row, notation: Notation, skipped: int) -> Array:
     line, cells = row
     try:
-        if notation.decimal == "." and np.isfinite(plain := np.array(cells, dtype=float)).all():
-            return plain
+        if notation.decimal == "." and "_" not in "".join(cells) and np.isfinite(fast := np.array(cells, float)).all():
+            return fast
     except ValueError:
         pass
     numbers = [notation.parse(cell) for cell in cells]
@@ -188,7 +192,7 @@ def _numbers(row: Row, notation: Notation, skipped: int) -> Array:
 def _labels(rows: list[Row]) -> Table:
     """Two class names, in the last column. Whatever precedes them and never recurs is a title or a header."""
     labels = [cells[-1] for _, cells in rows]
-    classes = sorted(set(labels), key=labels.count)[-2:] if len(set(labels)) < 20 else []
+    classes = [label for label, _ in Counter(reversed(labels)).most_common(2)]
     start = next((k for k, label in enumerate(labels) if label in classes), 0)
     for line, cells in rows[start:]:
         if cells[-1] not in classes or len(cells) != len(rows[-1][1]):

@@ -22,6 +22,7 @@ from paperlib.core.arrays import Array
 from paperlib.core.driver import State
 from paperlib.core.losses import Ball, Smooth
 from paperlib.core.operators.base import Identity
+from paperlib.core.operators.chunked import Chunked
 from paperlib.core.operators.dense import Dense
 from paperlib.core.ridge import Misfit, Ridge
 from paperlib.problems.scaling import Method, Normalised, rebalanced, stiffened
@@ -29,10 +30,13 @@ from paperlib.problems.scaling import Method, Normalised, rebalanced, stiffened
 PENALISED = ("tas-adm", "regularized-admm", "bregman-admm", "symmetric-admm")
 LOGISTIC = ("tas-adm", "regularized-admm")
 BASIS_PURSUIT = ("alm", "linearized-alm", "primal-admm", "dual-admm", "refined-admm", "lr-admm", *VARIANTS)
+_FACTORING = ("bregman-admm", "symmetric-admm", "primal-admm")
 
 
 def iterates(name: str, scaled: Normalised, x: Array) -> Iterator[State]:
     """The named method, or for "auto" the one that suits a matrix-free A."""
+    if name in _FACTORING and isinstance(scaled.A.inner, Chunked):
+        raise ValueError(f'method {name!r} needs the whole of A in memory: load it, or use method="auto"')
     start, loss = scaled.start(x), scaled.loss
     if isinstance(loss, Ball):
         return rebalanced(_constrained(name, scaled, loss), 3.0, start)

@@ -19,6 +19,7 @@ from paperlib.reproduce.sweep import Parameters, Sweeper
 T = TypeVar("T")
 
 REPRODUCES, CORRECTED, FAILS = "reproduces", "reproduces under a corrected reading", "does not reproduce"
+UNDECIDED = "needs the paper profile"
 
 
 @dataclass(frozen=True)
@@ -105,15 +106,16 @@ class Lab:
         """Record a paper's claim. `holds` is the outcome of `rule`.
 
         `corrected` says that the run departs from the printed text. `any_size` says that the verdict depends on
-        neither the problem's size nor the machine's speed, so that the quick profile must give it too.
+        neither the problem's size nor the machine's speed, so that the quick profile can give it too.
         """
         verdict = (CORRECTED if corrected else REPRODUCES) if holds else FAILS
+        if self.profile == "quick" and not any_size:
+            verdict = UNDECIDED
         row = {"item": item, "claim": claim, "published": published, "measured": measured, "verdict": verdict}
         self._claims[f"{item}: {claim}"] = {**row, "rule": rule, "any_size": any_size}
         self._save()
-        note = "" if any_size or self.profile == "paper" else " (at the quick profile, which cannot settle it)"
         print(f"{item}: {claim}\n  published: {published}\n  measured:  {measured}\n  rule:      {rule}")
-        print(f"  verdict:   {verdict}{note}")
+        print(f"  verdict:   {verdict}")
 
     def _save(self) -> None:
         record = {**self._record, "outputs": self._outputs, "claims": list(self._claims.values())}

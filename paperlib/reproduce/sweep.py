@@ -11,6 +11,7 @@ from typing import Any
 from paperlib.atomic import write_text
 from paperlib.core.threads import single_threaded
 from paperlib.reproduce import cluster
+from paperlib.reproduce.experiments.warm_up import warm_up
 from paperlib.reproduce.fingerprint import fingerprint
 from paperlib.reproduce.provenance import provenance
 
@@ -28,6 +29,7 @@ def _perform(experiment: Callable[..., Any], parameters: Parameters, pinned: boo
     if code is not None and fingerprint(experiment) != code:
         raise RuntimeError("a worker has different code for this experiment: install the same paperlib everywhere")
     with single_threaded() if pinned else nullcontext():
+        warm_up()
         return {**provenance(), "result": experiment(**parameters)}
 
 

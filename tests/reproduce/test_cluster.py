@@ -1,0 +1,105 @@
+"""A real cluster of two worker processes on loopback."""
+
+import os
+import signal
+import socket
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import assert_proof, sparse_problem
+
+import paperlib
+from paperlib.cli import main
+from paperlib.reproduce import cluster
+from paperlib.reproduce.experiments.tas_adm import step_sizes
+from paperlib.reproduce.sweep import Sweeper
+
+dask = pytest.importorskip("dask")
+da = pytest.importorskip("dask.array")
+
+SOLVERS = [(paperlib.lasso, [0.05]), (paperlib.l_half, [0.05]), (paperlib.basis_pursuit, []), (paperlib.bpdn, [0.1])]
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster.local(2) as address, cluster.connect(address) as client, dask.config.set(scheduler=client):
+        yield client
+
+
+@pytest.fixture
+def kill_one_worker(client):
+    client.wait_for_workers(2, timeout=60)
+    victims = list(client.run(os.getpid).values())[:1]
+    yield lambda: os.kill(victims.pop(), signal.SIGKILL) if victims else None
+    assert not victims
+    client.wait_for_workers(2, timeout=60)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(("solve", "level"), SOLVERS)
+def test_the_same_answer_as_in_memory(client, tmp_path, solve, level, dtype):
+    A, b, _ = sparse_problem(60, 200, 5, dtype, noise=0)
+    np.save(tmp_path / "A.npy", A)
+    for stored in (da.from_array(A, chunks=(40, 70)), np.load(tmp_path / "A.npy", mmap_mode="r")):
+        result = solve(stored, b, *level)
+        assert result.converged
+        np.testing.assert_allclose(result.x, solve(A, b, *level).x, atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["auto", "tas-adm"])
+def test_the_matrix_is_never_gathered(tmp_path, method):
+    A, b, _ = sparse_problem(200, 60_000, 3)
+    np.save(tmp_path / "A.npy", A)
+    mapped = np.load(tmp_path / "A.npy", mmap_mode="r")
+    paperlib.lasso(mapped[:, :50], b, 0.01, method=method)
+    tracemalloc.start()
+    paperlib.lasso(mapped, b, 0.5, method=method, tol=0.1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < A.nbytes / 4
+
+
+def test_a_method_that_would_factor_the_whole_matrix_is_refused():
+    A, b, _ = sparse_problem()
+    for solve, level, method in [(paperlib.lasso, [0.1], "bregman-admm"), (paperlib.basis_pursuit, [], "primal-admm")]:
+        with pytest.raises(ValueError, match="whole of A in memory"):
+            solve(da.from_array(A), b, *level, method=method)
+
+
+def test_a_worker_killed_during_a_solve(client, kill_one_worker):
+    A, b, _ = sparse_problem(100, 600, 20)
+    stored = (2 * da.from_array(A / 2, chunks=(100, 100))).persist()
+    result = paperlib.lasso(stored, b, 0.02, callback=lambda _: kill_one_worker())
+    assert result.iterations > 1
+    assert_proof(result, A, b, 0.02)
+
+
+def test_a_worker_killed_during_a_sweep(client, kill_one_worker, tmp_path):
+    def outcomes(sweeper):
+        runs = [{"size": [60, 180, 6], "seed": seed, "pairs": [[0.3, 0.32]] * 4} for seed in range(10)]
+        return [(row["l2"], row["iteration"]) for record in sweeper.run(step_sizes, runs) for row in record["result"]]
+
+    def after_the_first(text):
+        return kill_one_worker() if "9 of 10" in text else None
+
+    remote = Sweeper(tmp_path / "remote", "quick", client.scheduler.address, on_progress=after_the_first)
+    np.testing.assert_allclose(outcomes(remote), outcomes(Sweeper(tmp_path / "serial", "quick")), rtol=1e-9)
+
+
+def test_a_notebook_sends_its_runs_to_the_scheduler(client, tmp_path):
+    def tasks():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    before = tasks()
+    assert main(["reproduce", "guide/l1_or", "--out", str(tmp_path), "--scheduler", client.scheduler.address]) == 0
+    assert tasks() - before == len(list((tmp_path / "runs").rglob("*.json"))) > 0
+
+
+def test_an_unreachable_scheduler(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    with socket.socket() as ours:  # bound and never listening, so the port is nobody else's
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        assert main(["reproduce", "radmm", "--out", str(tmp_path), "--scheduler", address]) == 2
+    assert f"cannot reach a Dask scheduler at {address}" in capsys.readouterr().err
