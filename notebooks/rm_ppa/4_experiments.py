@@ -65,7 +65,8 @@ lab.table(
 
 # %% [markdown]
 # At the paper's size, orthonormal rows match the published iterations, residual and recovery error at once, and the
-# other readings match none of them. We use orthonormal rows from here on.
+# other readings match none of them. We use orthonormal rows from here on. That reading was chosen because it matches,
+# so the match identifies the paper's data; it is not an independent confirmation.
 #
 # ## Table 1: the effect of θ
 

@@ -82,7 +82,7 @@ for rank in rng.integers(2, 8, size=500):
         values.append(np.linalg.norm(U[:, :rank].T @ u) * singular[rank - 1] / np.linalg.norm(A.T @ u))
 
 figure, axes = style.panels()
-axes.hist(list(ratios.values()), np.linspace(0, 1.025, 42), stacked=True, label=list(ratios), log=True)
+axes.hist(list(ratios.values()), np.linspace(0, 1, 41) + 1e-9, stacked=True, label=list(ratios), log=True)
 axes.set(xlabel="left side / right side", ylabel="matrices")
 style.legend(figure)
 lab.figure(figure, "lemma_2_1", "Lemma 2.1 (no original figure) on 500 rank-deficient matrices.")

@@ -95,27 +95,33 @@ lab.figure(figure, "fig_4_3", f"Fig. 4.3: the four methods at {m}×{n}. BADMM an
 runs["loose_seconds"] = [each["seconds"] for each in runs.loose]
 
 
-def wins(item, claim, method, column, published, largest=False, **options):
-    cases = runs.pivot(index=["m", "n", "penalty"], columns="method", values=column)
-    winners = (cases.idxmax(axis=1) if largest else cases.idxmin(axis=1)).value_counts()
+def winners(table, column, largest):
+    cases = table.pivot(index=["m", "n", "penalty"], columns="method", values=column)
+    return (cases.idxmax(axis=1) if largest else cases.idxmin(axis=1)).value_counts()
+
+
+def tally(counts):
+    return f"of {counts.sum()} cases: " + ", ".join(f"{name} {count}" for name, count in counts.items())
+
+
+def wins(item, claim, method, column, theirs=None, largest=False, **options):
+    counts = winners(runs, column, largest)
     lab.claim(
         item,
         claim,
-        published=published,
-        measured=f"of {len(cases)} cases: " + ", ".join(f"{name} {count}" for name, count in winners.items()),
+        published=tally(winners(paper, theirs, largest)) if theirs else "stated",
+        measured=tally(counts),
         rule=f"{method} in at least three quarters of the cases",
-        holds=winners.get(method, 0) >= 0.75 * len(cases),
+        holds=counts.get(method, 0) >= 0.75 * counts.sum(),
         corrected=True,
         **options,
     )
 
 
-wins("Table 4.2", "TAS-ADM takes the fewest iterations", "TAS-ADM", "count", "all 16 cases")
-wins("Table 4.2", "TAS-ADM takes the least time", "TAS-ADM", "seconds", "all 16 cases")
-wins(
-    "Table 4.2", "BADMM takes the most iterations", "BADMM", "iteration", "of those that converge", True, any_size=True
-)
-wins("Fig. 4.3", "SADMM wins at 1e-5, in time", "SADMM", "loose_seconds", "stated")
+wins("Table 4.2", "TAS-ADM takes the fewest iterations", "TAS-ADM", "count", "iterations")
+wins("Table 4.2", "TAS-ADM takes the least time", "TAS-ADM", "seconds", "seconds")
+wins("Table 4.2", "BADMM takes the most iterations", "BADMM", "iteration", "iterations", largest=True, any_size=True)
+wins("Fig. 4.3", "SADMM wins at 1e-5, in time", "SADMM", "loose_seconds")
 
 sadmm = runs[runs.method == "SADMM"]
 lab.claim(
@@ -131,11 +137,13 @@ lab.claim(
 # %%
 for column, name in {"iteration": "iterations", "seconds": "time", "l2": "recovery error"}.items():
     pairs = runs[runs.method == "TAS-ADM"].pivot(index=["m", "n"], columns="penalty", values=column)
+    theirs = paper[paper.method == "TAS-ADM"].rename(columns={"iterations": "iteration"})
+    theirs = theirs.pivot(index=["m", "n"], columns="penalty", values=column)
     ratio = pairs.l_half / pairs.l1
     lab.claim(
         "Table 4.2",
         f"ℓ½ beats ℓ1 in {name}",
-        published="at all 8 sizes",
+        published=f"TAS-ADM, at {(theirs.l_half < theirs.l1).sum()} of {len(theirs)} sizes",
         measured=f"TAS-ADM, at {(ratio < 1).sum()} of {len(ratio)} sizes; ratios {ratio.min():.2f}–{ratio.max():.2f}",
         rule="at three quarters of the sizes or more",
         holds=(ratio < 1).mean() >= 0.75,
@@ -163,3 +171,7 @@ for claim, ratio in pd.Series(agreements).map(pd.Series.dropna).items():
 # For one penalty, all four methods end at practically the same error: the error belongs to the problem. ℓ½'s is the
 # smaller because it hardly shrinks the spikes. The differences in speed come largely from β, which each method sets
 # in its own way, and from what one iteration costs.
+#
+# At the paper's sizes RADMM's iteration counts match the published ones closely, while TAS-ADM needs up to 1.9 times
+# as many: as in section 4.1, its count follows the value where the doubling rule leaves β. It still needs fewer than
+# RADMM and BADMM, and loses on that measure only to our SADMM, which reaches the tolerance that theirs did not.
