@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from paperlib.algorithms._auto.anderson import extrapolate
 from paperlib.algorithms._auto.panel import DIRECT_LIMIT, Panel
-from paperlib.core.arrays import Array, inner
+from paperlib.core.arrays import Array
 from paperlib.core.jit import kernel
 from paperlib.core.operators.sparse import Sparse
 from paperlib.core.penalties import Penalty
@@ -13,6 +14,7 @@ from paperlib.core.thresholding import shrunk
 
 _MEMORY = 6  # sweeps between extrapolations
 _GRAM_SWEEP = 12  # Gram entries for each column that cost as much as one sweep over the columns
+_FREE_GRAM = 1 << 22  # products; a Gram matrix this cheap costs less than the overhead of putting it off
 
 
 def coordinate_descent(panel: Panel, residual: Array, f: Penalty, x: Array, accuracy: float) -> tuple[Array, bool]:
@@ -26,7 +28,7 @@ def coordinate_descent(panel: Panel, residual: Array, f: Penalty, x: Array, accu
     budget = min(max(100, 2 * min(m, k) ** 3 // max(entries, 1)), 5000)
     if panel.sparse or k > min(3 * m, DIRECT_LIMIT):
         return _descend(panel, residual, f, x, accuracy, budget, use_gram=False)
-    if panel.gram_cost > 8 * _GRAM_SWEEP:
+    if panel.gram_cost > 8 * _GRAM_SWEEP and m * k * k > _FREE_GRAM:
         new, reached = _descend(panel, residual, f, x, accuracy, int(panel.gram_cost / _GRAM_SWEEP), use_gram=False)
         if reached:
             return new, True
@@ -48,36 +50,21 @@ def _descend(
         sweep, tracked = _sweep_columns, residual
         storage = (panel.matrix.T.ravel(), None, np.arange(k + 1) * m)
     x, tracked = np.array(x.reshape(k, -1), order="C"), np.array(tracked.reshape(len(tracked), -1).T, order="C")
-    settings = (panel.squares, np.broadcast_to(f.mu, k).copy(), f.half, f.positive)
+    mu = np.full(k, f.mu)
+    settings = (panel.squares, mu, f.half, f.positive)
     xs, trackeds = np.empty((_MEMORY, *x.shape), x.dtype), np.empty((_MEMORY, *tracked.shape), x.dtype)
 
     settled = False
     for count in range(budget):
-        if count and count % _MEMORY == 0 and (weights := _anderson_weights(xs)) is not None:
-            new_x, new_tracked = (weights @ past[1:].reshape(_MEMORY - 1, -1) for past in (xs, trackeds))
-            new_x, new_tracked = new_x.reshape(x.shape), new_tracked.reshape(tracked.shape)
-            moved = (x - new_x).T if use_gram else new_tracked - tracked
-            change = inner(moved, new_tracked + tracked) / 2 + f.value(new_x) - f.value(x)
-            if change < 0 and not (f.positive and new_x.min() < 0):
-                x, tracked = new_x, new_tracked
+        if count and count % _MEMORY == 0:
+            extrapolate(xs, trackeds, use_gram, mu, f.half, f.positive)
+            x[:], tracked[:] = xs[-1], trackeds[-1]
         everything = settled or count < 2 or count % _MEMORY == 0  # in between, zeros are left alone
         settled = sweep(*storage, x, tracked, *settings, everything) <= accuracy
         if settled and everything:
             return x.reshape(shape), True
         xs[count % _MEMORY], trackeds[count % _MEMORY] = x, tracked
     return x.reshape(shape), False
-
-
-def _anderson_weights(xs: Array) -> Array | None:
-    """The affine combination of the last iterates whose steps most nearly cancel."""
-    steps = (xs[1:] - xs[:-1]).reshape(len(xs) - 1, -1).view(float)
-    gram = steps @ steps.T
-    if not gram[0, 0] > 0:
-        return None
-    gram /= gram.trace()
-    gram.flat[:: len(gram) + 1] += 1e-10  # also bounds the weights, and so the rounding they amplify
-    weights = np.linalg.solve(gram, np.ones(len(gram)))
-    return weights / weights.sum()
 
 
 @kernel

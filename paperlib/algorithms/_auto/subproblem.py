@@ -29,7 +29,8 @@ class Subproblem:
         if not self.stalled or min(panel.shape) > DIRECT_LIMIT:
             residual = b - panel.operator @ x
             # The gap is about the relative error in the correlations, which a move of Ax bounds.
-            levels = (f.mu / np.sqrt(panel.squares))[np.broadcast_to(f.mu, len(x)) > 0]
+            levels = f.mu / np.sqrt(panel.squares)
+            levels = levels[levels > 0]
             scale = float(levels.mean()) if len(levels) else norm(residual) / np.sqrt(len(x))
             x, reached = coordinate_descent(panel, residual, f, x, max(tol * scale, EPS * norm(b)))
             if reached and not self.stalled:
