@@ -42,9 +42,11 @@ for axes, (title, rate) in zip(both, rates.items(), strict=True):
 figure.colorbar(mesh, label="share recovered")
 style.legend(figure)
 lab.figure(figure, "phase_transition", f"The phase transition of ℓ1 and ℓ½, n = {n}, {trials} trials in each cell.")
+print("Recovered, over all cells:", ", ".join(f"{name} {rate.mean(axis=None):.0%}" for name, rate in rates.items()))
 
 # %% [markdown]
-# ℓ½ recovers signals with more non-zeros from the same measurements.
+# Where the solid line lies above the dashed one, ℓ½ recovers more non-zeros from the same measurements. Its gain is
+# modest and not assured: unlike ℓ1, it can miss a signal by landing on a poor fixed point.
 #
 # ## It matters where you land
 #

@@ -128,3 +128,12 @@ def test_l_half_logistic_beats_the_l1_answers_it_could_have_copied(mu):
 def test_l_half_converges_exactly_at_its_threshold(seed):
     a, b = np.random.default_rng(seed).standard_normal((2, 30))
     assert paperlib.l_half(a[:, None], b, (a @ a) * (abs(a @ b) / (a @ a) / 1.5) ** 1.5).converged
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_l_half_lowers_mu_gradually_even_when_every_column_fits_the_working_set(seed):
+    rng, truth = np.random.default_rng(seed), np.zeros(200)
+    A = rng.standard_normal((100, 200))
+    truth[:38] = rng.standard_normal(38)
+    mu = 1e-3 * paperlib.mu_max(A, A @ truth)
+    assert paperlib.l_half(A, A @ truth, mu).objective <= mu * np.sqrt(np.abs(truth)).sum()

@@ -92,7 +92,8 @@ def working_set(ws: WorkingSet, f: Penalty, tol: float) -> Iterator[State]:
     """Minimise loss(Ax) + f(x), yielding after each pass over A. Ends when rounding allows no more progress.
 
     While more columns want to enter than one round admits, μ is raised until those left out hardly do. That keeps the
-    subproblems sparse, and for ℓ½ it lets the strong entries settle before the weak ones are judged.
+    subproblems sparse. ℓ½ tends to keep what it lets in, so there μ also stays high enough that a column enters only
+    if it presses half as hard as the strongest: strong entries settle before weak ones are judged.
     """
     yield ws.state
     level, accuracy, shortfalls, rough = np.inf, 0.1 * tol, 0, True
@@ -105,7 +106,10 @@ def working_set(ws: WorkingSet, f: Penalty, tol: float) -> Iterator[State]:
             if shortfalls == 5:
                 return
         left_out = ws.admit(pressures, _NEAR) if pressing else 0.0
-        level = max(1.0, min(0.2 * left_out, 0.7 * level)) if left_out < 1e100 else 1.0
+        wanted = 0.2 * left_out
+        if f.half:
+            wanted = max(wanted, 0.5 * pressures[(magnitudes(ws.state.x) == 0) & (f.mu > 0)].max(initial=0.0))
+        level = max(1.0, min(wanted, 0.7 * level)) if wanted < 1e100 else 1.0
         rough = level > 1 or pressing > max(20, 0.1 * len(ws.index))
         if ws.subproblem.stalled and not f.half:  # Newton's method has a continuation of its own
             level, rough = 1.0, False
