@@ -74,7 +74,7 @@ style.legend(figure)
 lab.figure(figure, "fig_2", f"Figure 2: distance from the solution at {size[0]}×{size[1]}, first trial.")
 
 figure, grid = style.panels(2, 2, height=3.5, subplot_kw={"projection": "polar"})
-spokes = [f"{which} {what}" for what in ("iterations", "time") for which in ("least", "mean", "most")]
+spokes = [f"{which}\n{what}" for what in ("iterations", "time") for which in ("least", "mean", "most")]
 around = np.linspace(0, 2 * np.pi, 7) + np.pi / 6
 for axes, ((start, tol), group) in zip(grid.flat, wide.groupby(["start", "tol"]), strict=True):
     radar = group.groupby("method")[["iteration", "seconds"]].agg(["min", "mean", "max"])
@@ -82,10 +82,10 @@ for axes, ((start, tol), group) in zip(grid.flat, wide.groupby(["start", "tol"])
         multiples = (radar.loc[method] / radar.min()).to_numpy()
         axes.plot(around, np.log2(np.r_[multiples, multiples[0]]), **style.line(method))
     rings = np.arange(0, np.log2(radar / radar.min()).max(axis=None) + 1)[::2]
-    axes.set_xticks(around[:6], spokes, fontsize=8)
-    axes.set_yticks(rings, [f"{2**ring:.0f}×" for ring in rings], fontsize=8)
+    axes.set_xticks(around[:6], spokes)
+    axes.set_yticks(rings, [f"{2**ring:.0f}×" for ring in rings])
     axes.set(title=f"{start} start, ε = {tol:g}", rorigin=-1, rlabel_position=0, ylim=(-0.2, None))
-    axes.tick_params(axis="x", pad=9)
+    axes.tick_params(labelsize=8, pad=7)
     axes.grid(color="0.8")
 style.legend(figure)
 lab.figure(

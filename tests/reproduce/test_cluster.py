@@ -11,19 +11,23 @@ from helpers import assert_proof, sparse_problem
 
 import paperlib
 from paperlib.cli import main
+from paperlib.core.operators import chunked
 from paperlib.reproduce import cluster
 from paperlib.reproduce.experiments.tas_adm import step_sizes
 from paperlib.reproduce.sweep import Sweeper
 
-dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 
 SOLVERS = [(paperlib.lasso, [0.05]), (paperlib.l_half, [0.05]), (paperlib.basis_pursuit, []), (paperlib.bpdn, [0.1])]
 
 
+def tasks_done(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
 @pytest.fixture(scope="module")
 def client():
-    with cluster.local(2) as address, cluster.connect(address) as client, dask.config.set(scheduler=client):
+    with cluster.local(2) as address, cluster.connect(address) as client, client.as_current():
         yield client
 
 
@@ -41,15 +45,18 @@ def kill_one_worker(client):
 def test_the_same_answer_as_in_memory(client, tmp_path, solve, level, dtype):
     A, b, _ = sparse_problem(60, 200, 5, dtype, noise=0)
     np.save(tmp_path / "A.npy", A)
+    before = tasks_done(client)
     for stored in (da.from_array(A, chunks=(40, 70)), np.load(tmp_path / "A.npy", mmap_mode="r")):
         result = solve(stored, b, *level)
         assert result.converged
         np.testing.assert_allclose(result.x, solve(A, b, *level).x, atol=1e-7)
+    assert tasks_done(client) > before
 
 
 @pytest.mark.parametrize("method", ["auto", "tas-adm"])
-def test_the_matrix_is_never_gathered(tmp_path, method):
-    A, b, _ = sparse_problem(200, 60_000, 3)
+def test_the_matrix_is_never_gathered(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(chunked, "_TILE_ENTRIES", 1 << 19)  # a default tile is a third of this matrix
+    A, b, _ = sparse_problem(600, 20_000, 3)
     np.save(tmp_path / "A.npy", A)
     mapped = np.load(tmp_path / "A.npy", mmap_mode="r")
     paperlib.lasso(mapped[:, :50], b, 0.01, method=method)
@@ -88,12 +95,9 @@ def test_a_worker_killed_during_a_sweep(client, kill_one_worker, tmp_path):
 
 
 def test_a_notebook_sends_its_runs_to_the_scheduler(client, tmp_path):
-    def tasks():
-        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-
-    before = tasks()
+    before = tasks_done(client)
     assert main(["reproduce", "guide/l1_or", "--out", str(tmp_path), "--scheduler", client.scheduler.address]) == 0
-    assert tasks() - before == len(list((tmp_path / "runs").rglob("*.json"))) > 0
+    assert tasks_done(client) - before == len(list((tmp_path / "runs").rglob("*.json"))) > 0
 
 
 def test_an_unreachable_scheduler(tmp_path, capsys, monkeypatch):

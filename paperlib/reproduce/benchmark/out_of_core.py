@@ -51,7 +51,7 @@ def three_ways(size: list[int], chunk_columns: int, worker_bytes: int) -> list[d
         with (
             cluster.local(_WORKERS, memory_limit=worker_bytes) as address,
             cluster.connect(address) as client,
-            dask.config.set(scheduler=client),
+            client.as_current(),
         ):
             rows.append(measure(f"Dask, {_WORKERS} workers", dask.array.hstack(chunks)))
             peaks = client.run(_peak_resident_bytes).values()
