@@ -116,7 +116,7 @@ calls += [(size, "basis_pursuit", "auto") for size in lab.pick([[128, 256, 20]],
 calls += [(lab.pick(dense[0], [2048, 5000, 160]), problem, "tas-adm") for problem in ("lasso", "l_half")]
 whole = lab.frame(costs.whole_calls, [{"size": size, "problem": p, "method": m} for size, p, m in calls], pinned=False)
 whole["size"] = [f"{m}×{n}" for m, n, _ in whole["size"]]
-whole = whole.assign(ms=1000 * whole.seconds, passes=whole.seconds / whole["pass"])
+whole = whole.assign(ms=1000 * whole.seconds)
 whole["passes per iteration"] = whole.passes / whole.iterations
 columns = [
     "problem",

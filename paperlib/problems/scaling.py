@@ -15,6 +15,7 @@ from paperlib.core.operators.composed import Scaled, unit_factors
 Method = Callable[[float, State], Iterator[State]]  # from a penalty β and a start to the iterates
 
 _SPREAD = 10  # column norms within this factor are left alone, which preserves structure such as AAᴴ = I
+_NORM_MARGIN = 0.04  # on ‖A‖², unless it is known; more digits cost more passes than the longer steps save
 
 
 class Normalised:
@@ -25,7 +26,8 @@ class Normalised:
         norms = problem.A.column_norms
         uneven = norms.max() > _SPREAD * norms[norms > 0].min(initial=math.inf)
         columns = unit_factors(norms) if uneven else np.ones(len(norms))
-        columns /= math.sqrt((Scaled(problem.A, columns) if uneven else problem.A).norm_squared) or 1.0
+        even = Scaled(problem.A, columns) if uneven else problem.A
+        columns /= math.sqrt(vars(even).get("norm_squared") or even.estimate_norm_squared(_NORM_MARGIN)) or 1.0
         self.A = Scaled(problem.A, columns)
         self.A.norm_squared = 1.0
         self._size = 1.0 if isinstance(loss, Logistic) else norm(loss.b)

@@ -133,7 +133,7 @@ def test_l_half_converges_exactly_at_its_threshold(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_l_half_lowers_mu_gradually_even_when_every_column_fits_the_working_set(seed):
     rng, truth = np.random.default_rng(seed), np.zeros(200)
-    A = rng.standard_normal((100, 200))
+    A = rng.standard_normal((100, 200)) / 10
     truth[:38] = rng.standard_normal(38)
-    mu = 1e-3 * paperlib.mu_max(A, A @ truth)
+    mu = 1e-4 * paperlib.mu_max(A, A @ truth)
     assert paperlib.l_half(A, A @ truth, mu).objective <= mu * np.sqrt(np.abs(truth)).sum()

@@ -17,6 +17,7 @@ _ROUGH = 0.1  # the accuracy of a round that is sure not to be the last
 _FREE_ENTRIES = 1 << 18  # a panel this small costs less to sweep than a Newton step costs in overhead
 _NEAR = 0.9  # the pressure from which a column is admitted: near misses now save a pass later
 _FIRST_BATCH = 300
+_DECAY = 0.7  # the entry threshold falls by this factor or more in each round
 
 
 def pressures(f: Penalty, correlation: Array, norms: Array, lipschitz: float) -> Array:
@@ -105,11 +106,10 @@ def working_set(ws: WorkingSet, f: Penalty, tol: float) -> Iterator[State]:
             ws.subproblem.stalled |= shortfalls > 1
             if shortfalls == 5:
                 return
-        left_out = ws.admit(pressures, _NEAR) if pressing else 0.0
-        wanted = 0.2 * left_out
-        if f.half:
-            wanted = max(wanted, 0.5 * pressures[(magnitudes(ws.state.x) == 0) & (f.mu > 0)].max(initial=0.0))
-        level = max(1.0, min(wanted, 0.7 * level)) if wanted < 1e100 else 1.0
+        strongest = pressures[(magnitudes(ws.state.x) == 0) & (f.mu > 0)].max(initial=0.0) if f.half else 0.0
+        bar = min(strongest / 2, _DECAY * level)
+        left_out = ws.admit(pressures, max(_NEAR, _DECAY * bar)) if pressing else 0.0
+        level = max(1.0, bar, min(0.2 * left_out, _DECAY * level)) if max(left_out, bar) < 1e100 else 1.0
         rough = level > 1 or pressing > max(20, 0.1 * len(ws.index))
         if ws.subproblem.stalled and not f.half:  # Newton's method has a continuation of its own
             level, rough = 1.0, False

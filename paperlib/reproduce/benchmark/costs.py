@@ -23,7 +23,13 @@ def typical(call: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def pass_seconds(A: Array) -> float:
-    return typical(partial(np.matmul, A.T, np.ones(len(A))), 25)
+    return typical(partial(np.matmul, A.T, np.ones(len(A))), 15)
+
+
+def beside_a_pass(call: Callable[[], Any], A: Array) -> dict[str, float]:
+    """A call's median time and median cost in passes. The two alternate, because a shared machine's speed drifts."""
+    passes, calls = np.array([(pass_seconds(A), seconds(call)[0]) for _ in range(9)]).T
+    return {"seconds": np.median(calls), "passes": np.median(calls / passes)}
 
 
 def peak_bytes(call: Callable[[], Any]) -> int:
@@ -45,7 +51,7 @@ def whole_calls(size: list[int], problem: str, method: str) -> list[dict[str, An
     for order, A in {"F": instance.A, "C": np.ascontiguousarray(instance.A)}.items():
         call = partial(getattr(paperlib, problem), A, instance.b, *level, method=method)
         result = call()
-        costs = {"pass": pass_seconds(A), "seconds": typical(call), "memory": peak_bytes(call) / A.nbytes}
+        costs = {**beside_a_pass(call, A), "memory": peak_bytes(call) / A.nbytes}
         rows.append({"order": order, "iterations": result.iterations, "converged": result.converged, **costs})
     return rows
 
