@@ -98,6 +98,8 @@ class Comparison:
 
     def __repr__(self) -> str:
         verdict = "agrees with cvxpy" if self.agrees else "DISAGREES with cvxpy"
+        if self.objective < self.reference_objective == np.inf:
+            verdict = "cvxpy found no feasible point, so it confirms nothing"
         objectives = f"objective {self.objective:.10g} against {self.reference_objective:.10g}"
         return f"{verdict}: {objectives}, relative distance {self.distance:.1e}"
 

@@ -70,11 +70,7 @@ class Solver:
         elif options.method == "auto" and self.A.stored:
             ws = self._working_set or WorkingSet(self.A, self._smooth, self._state_at(self.x) if warm else self.at_zero)
             self._working_set, limit = ws, _MAX_ROUNDS
-            iterates = (
-                pareto(ws, self.loss, f, self.correlation, options.tol)
-                if isinstance(self.loss, Ball)
-                else working_set(ws, f, options.tol)
-            )
+            iterates = self._on_working_set(ws, f)
         else:
             scaled = Normalised(problem)
             iterates, limit = methods.iterates(options.method, scaled, self.x), _MAX_ITERATIONS
@@ -82,6 +78,15 @@ class Solver:
         result = watch.follow(iterates, options.max_iter or limit)
         self.x = result.x
         return result
+
+    def _on_working_set(self, ws: WorkingSet, f: Penalty) -> Iterator[State]:
+        tol, warm = self.options.tol, ws.state.x.any()
+        if not isinstance(self.loss, Ball):
+            yield from working_set(ws, f, tol)
+            return
+        yield from pareto(ws, self.loss, f, self.correlation, tol)
+        if warm:  # it stalled; on badly conditioned data the path from zero can pick better columns
+            yield from pareto(WorkingSet(self.A, self._smooth, self.at_zero), self.loss, f, self.correlation, tol)
 
     def infeasibility(self, positive: bool) -> Certificate | None:
         """The least-squares point, if its dual θ proves that no x meets the constraint.
@@ -125,6 +130,8 @@ class _Watch:
     _status: str | None = None
     _latest: Certificate | None = None
     _finite: State | None = None
+    _best: State | None = None
+    _least_error: float = math.inf
     _residuals: list[float] = field(default_factory=list)
     _feasibility_known: bool = False
     _bar: Any = None
@@ -136,8 +143,9 @@ class _Watch:
             trace = run(iterates, self._judge, tol=tol, max_iter=max_iter, due=self._due, record=self._record)
         found = self._latest
         if found is None or self._status not in (CONVERGED, INFEASIBLE):
-            found = self.problem.certify(self._finite or self.solver.at_zero)
             status = self._status or (LIMIT if trace.iterations == max_iter else STALLED)
+            # The last iterates of a stalled run are the ones that rounding spoilt.
+            found = self.problem.certify((self._best if status == STALLED else self._finite) or self.solver.at_zero)
             if found.error <= tol:
                 status = CONVERGED
             elif status != CALLBACK and (proof := self._infeasibility(found)) is not None:
@@ -163,6 +171,8 @@ class _Watch:
             self._status = DIVERGED
             return math.nan
         self._finite = state
+        if found.error <= self._least_error:
+            self._best, self._least_error = state, found.error
         self._residuals.append(found.residual)
         if self._bar is not None:
             self._bar.set_postfix_str(f"error {found.error:.1e}, tol {options.tol:.0e}", refresh=False)

@@ -1,7 +1,8 @@
 """Over shapes, scales, conditioning, dtypes and options: every answer is certified, and cvxpy has none better."""
 
 import numpy as np
-from helpers import STORAGE, assert_proof, normal
+import pytest
+from helpers import STORAGE, assert_proof, normal, sparse_problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -92,3 +93,26 @@ def test_l_half_ends_where_no_single_entry_can_improve(problem, ratio):
         costs = norms[j] ** 2 / 2 * np.abs(np.r_[x[j], trials] - target) ** 2
         costs += each[j] * np.sqrt(np.abs(np.r_[x[j], trials]))
         assert costs[0] <= costs.min() + 1e-9 * np.linalg.norm(b) ** 2
+
+
+@pytest.mark.parametrize(
+    ("shape", "dtype", "shared", "spread"),
+    [((45, 12), float, 0, 3), ((20, 40), complex, 300, 0), ((2, 3, 3), float, 0, 1), ((7, 90, 3), float, 300, 3)],
+    ids=["uneven", "collinear", "bending path", "all three"],
+)
+def test_bpdn_finds_its_mu(shape, dtype, shared, spread):
+    m, n, *columns = shape
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        A = (normal(rng, (m, n), dtype) + shared * normal(rng, (m, 1), dtype)) * 10 ** rng.uniform(-spread, spread, n)
+        x = (normal(rng, (*columns, n)) / np.linalg.norm(A, axis=0)).T
+        noise = 0.05 * np.linalg.norm(A @ x) * normal(rng, (m, *columns)) / np.sqrt(m)
+        b, sigma = A @ x + noise, 1.2 * np.linalg.norm(noise)
+        assert_proof(paperlib.bpdn(A, b, sigma, joint=True, x0=x if seed % 2 else None), A, b, sigma=sigma)
+
+
+def test_a_stalled_run_returns_its_best_point_and_not_its_last():
+    A, b, _ = sparse_problem()
+    with pytest.warns(paperlib.ConvergenceWarning, match="stalled"):
+        result = paperlib.basis_pursuit(A, b, tol=1e-30)
+    assert result.gap < 1e-10

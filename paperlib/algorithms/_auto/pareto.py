@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from paperlib.algorithms._auto.working_set import WorkingSet
-from paperlib.core.arrays import EPS, Array, norm, support
+from paperlib.core.arrays import EPS, Array, inner, norm, support
 from paperlib.core.driver import State
 from paperlib.core.losses import Ball
 from paperlib.core.penalties import Penalty
@@ -29,7 +29,7 @@ def pareto(ws: WorkingSet, ball: Ball, f: Penalty, at_zero: Array, tol: float) -
     solved_at = solved_at if ws.state.x.any() else top
     mu = _SHRINK * solved_at
     low, high = 0.0, math.inf  # values of μ known to give too small and too large a residual
-    accuracy, stages = _ROUGH, 0
+    accuracy, stages, last = _ROUGH, 0, None
     while mu > 1e-24 * top and stages < 60:
         stage = f.times(mu)
         # Correlations fall with μ, so a column is judged against the μ at which they were measured.
@@ -51,14 +51,28 @@ def pareto(ws: WorkingSet, ball: Ball, f: Penalty, at_zero: Array, tol: float) -
             low, high = (low, mu) if norm(state.dual) > ball.sigma else (mu, high)
         if ratio is None:
             ratio = _SHRINK
+        elif high < (1 + 1e-4) * low and not low <= mu * ratio <= high:  # an inexact stage has spoilt the bracket
+            low, high, ws.subproblem.stalled = 0.0, math.inf, True
         elif abs(ratio - 1) < 1e-5 or not ball.sigma:  # μ is not what holds the gap up, or may not be
             ws.subproblem.stalled |= accuracy < 0.01 * tol
             accuracy = max(accuracy / 10, EPS)
         if norm(state.dual) < 10 * EPS * norm(ball.b):
             return
-        mu *= min(max(ratio, 0.1), 10)
-        if not low <= mu <= high:
+        factor = ratio
+        if exact and ball.sigma:
+            factor, last = _secant(last, (mu, ratio)), (mu, ratio)
+        mu *= min(max(factor, 0.1), 10)
+        if low > 0 and high < math.inf and not low <= mu <= high:
             mu = math.sqrt(low * high)
+
+
+def _secant(last: tuple[float, float] | None, this: tuple[float, float]) -> float:
+    """The factor on μ from two pairs (μ, ratio). Where the path bends, the ratio alone creeps towards its target."""
+    mu, ratio = this
+    if last is None or last[0] == mu or min(ratio, last[1]) <= 0:
+        return ratio
+    slope = math.log(ratio / last[1]) / math.log(last[0] / mu)  # one on a straight path
+    return ratio ** (1 / slope) if 0.02 < slope < 1 and 0.8 < ratio < 1.25 else ratio
 
 
 def _extrapolate(ws: WorkingSet, ball: Ball, f: Penalty, tol: float) -> tuple[State, float | None]:
@@ -68,9 +82,13 @@ def _extrapolate(ws: WorkingSet, ball: Ball, f: Penalty, tol: float) -> tuple[St
     active = support(state.x[ws.index])
     panel, x, r = ws.panel.subset(active), state.x[ws.index[active]], b - state.fitted
     delta, unreachable = panel.ridge(r, 1e12 / panel.squares)
-    if norm(unreachable) > ball.sigma + 0.5 * tol * norm(b) or not len(active):
+    if norm(unreachable) > ball.sigma + max(0.5 * tol, 10 * EPS) * norm(b) or not len(active):
         return state, None
-    ratio = math.sqrt(max(ball.sigma**2 - norm(unreachable) ** 2, 0)) / max(norm(r - unreachable), 1e-300)
+    # Solve ‖unreachable + ratio·reachable‖ = σ. The ridge term leaves the two not quite orthogonal.
+    length, ratio = max(norm(r - unreachable), 1e-300), 0.0
+    if (room := ball.sigma**2 - norm(unreachable) ** 2) > 0:
+        overlap = inner(unreachable, r - unreachable) / length
+        ratio = (math.sqrt(room + overlap**2) - overlap) / length
     x = x + (1 - min(ratio, 1e3)) * delta
     # Entries that only served the lasso end at zero, up to rounding.
     x[np.sqrt(panel.squares) * f.sizes(x) <= max(1e-3 * tol, 100 * EPS) * norm(b) / math.sqrt(len(x))] = 0
