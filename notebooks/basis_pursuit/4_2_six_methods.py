@@ -85,7 +85,7 @@ for axes, ((start, tol), group) in zip(grid.flat, wide.groupby(["start", "tol"])
     axes.set_xticks(around[:6], spokes)
     axes.set_yticks(rings, [f"{2**ring:.0f}×" for ring in rings])
     axes.set(title=f"{start} start, ε = {tol:g}", rorigin=-1, rlabel_position=0, ylim=(-0.2, None))
-    axes.tick_params(labelsize=8, pad=7)
+    axes.tick_params(labelsize=8, pad=11)
     axes.grid(color="0.8")
 style.legend(figure)
 lab.figure(

@@ -101,7 +101,7 @@ others = hold([("lasso_dense", [*case, None]) for case in hard] + [("lasso_compl
 lab.table(
     standings(others).drop(columns="target"),
     "speed_hard_cases",
-    "Cases chosen against us. A speed-up below 1 is a loss.",
+    "A speed-up below 1 is a loss.",
 )
 
 # %% [markdown]

@@ -16,7 +16,7 @@ from paperlib.core.penalties import Penalty
 
 # An unpenalised column must be orthogonal to the dual point, which floating point can only make true to rounding.
 _ORTHOGONAL = 1e-11
-_TIE = (1 - 1e-13, 1 + 1e-13)
+_TIE = 1 + 1e-13
 
 
 @dataclass(frozen=True)
@@ -124,10 +124,12 @@ class Problem:
         assert not isinstance(self.loss, Ball)
         norms = self.A.column_norms
         steps = unit_factors(norms) ** 2 / self.loss.lipschitz if self.steps is None else self.steps
+        f, v = self.penalty.times(steps), x + scale_rows(steps, correlation)
         # At its threshold the prox has two values, and rounding must not decide which of them counts.
-        below, above = (self.penalty.times(steps).prox(x + scale_rows(steps, correlation), t) for t in _TIE)
-        change = np.minimum(magnitudes(below - x), magnitudes(above - x))
-        size = np.maximum(magnitudes(x), magnitudes(above))
+        moved = f.prox(v, _TIE)
+        change, size = magnitudes(moved - x), np.maximum(magnitudes(x), magnitudes(moved))
+        if len(lost := ((magnitudes(moved) == 0) & (change > 0)).nonzero()[0]):
+            change[lost] = np.minimum(change[lost], magnitudes(f.on(lost).prox(v[lost], 1 / _TIE) - x[lost]))
         # An unpenalised entry whose true value is zero moves by rounding for ever.
         change[change <= 1e-13 * norm(self.loss.gradient(0 * self.loss.b)) * steps * norms] = 0
         return max(norm(w * change) / max(norm(w * size), 1e-300) for w in (1.0, norms))

@@ -20,7 +20,7 @@ _FAMILIES = (
     ("LR-ADMM", "R-ADMM", "ALM", "L-ALM", "P-ADMM", "D-ADMM"),
     ("RM-PPA", "M-PPA", "C-PPA", "P-PPA"),
     ("paperlib", "celer", "skglm", "scikit-learn", "cvxpy", "paperlib, C order", "spgl1"),
-    ("ℓ½", "ℓ1", "", "liblinear"),
+    ("ℓ½", "ℓ1", "", "liblinear"),  # liblinear is scikit-learn's, and looks the same
 )
 _PLACE = {name: place for family in _FAMILIES for place, name in enumerate(family)}
 _SETTINGS: Any = {

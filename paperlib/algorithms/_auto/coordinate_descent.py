@@ -1,16 +1,13 @@
 """Cyclic coordinate descent with Anderson extrapolation, for ½‖Ax − b‖² + penalty on a panel."""
 
-import math
-
 import numpy as np
 
 from paperlib.algorithms._auto.anderson import extrapolate
 from paperlib.algorithms._auto.panel import DIRECT_LIMIT, Panel
+from paperlib.algorithms._auto.sweeps import sweep_dense, sweep_gram, sweep_sparse
 from paperlib.core.arrays import Array
-from paperlib.core.jit import kernel
 from paperlib.core.operators.sparse import Sparse
 from paperlib.core.penalties import Penalty
-from paperlib.core.thresholding import shrunk
 
 _MEMORY = 6  # sweeps between extrapolations
 _GRAM_SWEEP = 12  # Gram entries for each column that cost as much as one sweep over the columns
@@ -39,16 +36,15 @@ def coordinate_descent(panel: Panel, residual: Array, f: Penalty, x: Array, accu
 def _descend(
     panel: Panel, residual: Array, f: Penalty, x: Array, accuracy: float, budget: int, use_gram: bool
 ) -> tuple[Array, bool]:
-    (m, k), shape = panel.shape, x.shape
+    k, shape = panel.shape[1], x.shape
     # What a sweep keeps up to date: Aᴴ(b − Ax) with a Gram matrix, else b − Ax; one row for each column of b.
     if use_gram:
-        sweep, tracked = _sweep_gram, panel.operator.H @ residual
-        storage: tuple[Array | None, ...] = (np.ascontiguousarray(panel.gram.conj()),)
+        sweep, tracked = sweep_gram, panel.operator.H @ residual
+        storage: tuple[Array, ...] = (np.ascontiguousarray(panel.gram.conj()),)
     elif isinstance(panel.operator, Sparse):
-        sweep, tracked, storage = _sweep_columns, residual, panel.operator.arrays
+        sweep, tracked, storage = sweep_sparse, residual, panel.operator.arrays
     else:
-        sweep, tracked = _sweep_columns, residual
-        storage = (panel.matrix.T.ravel(), None, np.arange(k + 1) * m)
+        sweep, tracked, storage = sweep_dense, residual, (panel.matrix.T,)
     x, tracked = np.array(x.reshape(k, -1), order="C"), np.array(tracked.reshape(len(tracked), -1).T, order="C")
     mu = np.full(k, f.mu)
     settings = (panel.squares, mu, f.half, f.positive)
@@ -65,81 +61,3 @@ def _descend(
             return x.reshape(shape), True
         xs[count % _MEMORY], trackeds[count % _MEMORY] = x, tracked
     return x.reshape(shape), False
-
-
-@kernel
-def _minimise_row(row: Array, step: Array, square: float, mu: float, half: bool, positive: bool) -> float:
-    """Minimise over one row of x. `step` holds its correlations, and is left holding the move; returns ‖a·move‖²."""
-    size = 0.0
-    for c in range(len(row)):
-        step[c] = row[c] + step[c] / square
-        if positive and step[c].real < 0:
-            step[c] = 0
-        size += (np.conj(step[c]) * step[c]).real
-    size = math.sqrt(size)
-    kept = shrunk(size, mu / square, half)
-    factor = kept / size if kept > 0 else 0.0
-    moved = 0.0
-    for c in range(len(row)):
-        new = step[c] * factor
-        step[c], row[c] = new - row[c], new
-        moved += (np.conj(step[c]) * step[c]).real
-    return moved * square
-
-
-@kernel
-def _sweep_gram(
-    columns: Array, x: Array, g: Array, squares: Array, mu: Array, half: bool, positive: bool, everything: bool
-) -> float:
-    largest, step = 0.0, np.empty(x.shape[1], x.dtype)
-    for j in range(len(x)):
-        if not (everything or x[j].any()):
-            continue
-        for c in range(len(step)):
-            step[c] = g[c, j]
-        moved = _minimise_row(x[j], step, squares[j], mu[j], half, positive)
-        if moved > 0:
-            largest = max(largest, moved)
-            for c in range(len(step)):
-                target, column, amount = g[c], columns[j], step[c]
-                for i in range(len(target)):
-                    target[i] -= amount * column[i]
-    return math.sqrt(largest)
-
-
-@kernel
-def _sweep_columns(
-    data: Array,
-    rows: Array | None,
-    pointers: Array,
-    x: Array,
-    r: Array,
-    squares: Array,
-    mu: Array,
-    half: bool,
-    positive: bool,
-    everything: bool,
-) -> float:
-    """CSC storage; without `rows`, every column is full."""
-    largest, step = 0.0, np.empty(x.shape[1], x.dtype)
-    for j in range(len(x)):
-        if not (everything or x[j].any()):
-            continue
-        start = pointers[j]
-        column = data[start : pointers[j + 1]]
-        for c in range(len(step)):
-            total, residual = x.dtype.type(0), r[c]
-            for p in range(len(column)):
-                total += np.conj(column[p]) * (residual[p] if rows is None else residual[rows[start + p]])
-            step[c] = total
-        moved = _minimise_row(x[j], step, squares[j], mu[j], half, positive)
-        if moved > 0:
-            largest = max(largest, moved)
-            for c in range(len(step)):
-                residual, amount = r[c], step[c]
-                for p in range(len(column)):
-                    if rows is None:
-                        residual[p] -= amount * column[p]
-                    else:
-                        residual[rows[start + p]] -= amount * column[p]
-    return math.sqrt(largest)

@@ -71,7 +71,7 @@ class Panel:
             (m, old), store = self.shape, self._store
             k = old + len(index)
             if store is None or len(store) < k:  # untouched room costs address space only
-                store = np.empty((max(k + k // 4, min(16 * k, 3 * A.shape[1] // 8)), m), A.dtype)
+                store = np.empty((max(k + k // 4, min(16 * k, A.shape[1] // 3)), m), A.dtype)
                 store[:old] = self.matrix.T
             store[old:k] = A.columns(index).T
             panel, self._store = Panel(store[:k].T, self._gram, store), None

@@ -13,7 +13,7 @@ from paperlib.core.operators.base import Operator
 from paperlib.core.operators.composed import unit_factors
 from paperlib.core.penalties import Penalty
 
-_ROUGH = 0.1  # the accuracy of a round that is sure not to be the last
+_ROUGH = 0.2  # the accuracy of a round that is sure not to be the last
 _FREE_ENTRIES = 1 << 18  # a panel this small costs less to sweep than a Newton step costs in overhead
 _NEAR = 0.9  # the pressure from which a column is admitted: near misses now save a pass later
 _FIRST_BATCH = 300
