@@ -61,7 +61,10 @@ class Separable(Penalty):
         """The penalty at x."""
         if self.entrywise and x.ndim == 2:
             return sum(map(self.value, x.T))
-        return _total(self.cost.address, self._block_norms(x), self._matching(len(x)), self.extra, self._shares)
+        return self._cost_of(self._block_norms(x))
+
+    def _cost_of(self, sizes: Array) -> float:
+        return _total(self.cost.address, sizes, self._matching(len(sizes)), self.extra, self._shares)
 
     def prox(self, v: Array, t: Steps) -> Array:
         """argmin over x of t·penalty(x) + ½‖x − v‖²."""
@@ -118,6 +121,12 @@ class Separable(Penalty):
     def _shares(self) -> Array:
         """Each row's share of its block."""
         return np.ones(1) if self.labels is None else 1 / np.bincount(self.labels)[self.labels]
+
+    def block_starts(self, n: int) -> Array:
+        """Among n rows, the first of each block, and then n. The rows of a block must be adjacent."""
+        if self.labels is None:
+            return np.arange(n + 1)
+        return np.diff(self.labels, prepend=-1, append=-1).nonzero()[0].copy()
 
     def whole_blocks(self, index: Array) -> Array:
         """The rows of the blocks that `index` meets, block after block."""
@@ -259,6 +268,10 @@ class Norm(Convex):
     def shrink(size: float, step: float, mu: float, _: float) -> float:
         level = step * mu
         return 0.0 if size <= level else size - level
+
+    def _cost_of(self, sizes: Array) -> float:
+        weights = self._matching(len(sizes)) * self._shares
+        return float(weights[0] * sizes.sum() if len(weights) == 1 else weights @ sizes)
 
     def _shrunk(self, v: Array, gradient: Array | None, t: Steps) -> Array:
         mu = self._matching(len(v))

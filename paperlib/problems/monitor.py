@@ -25,6 +25,7 @@ HISTORY = "iteration", "seconds", "error", "objective"
 
 _CHECK_SPACING = 10  # cheap iterations are certified after this many,
 _CHECK_SHARE, _LONGEST_WAIT = 20, 200  # later after a twentieth more, or at most this many
+_SPURT = 5  # a quasi-Newton method is not checked until it could be done, at this many times its mean rate so far
 _FIRST_LOOK, _LOOK_BACK, _LEVELLED = 8, 5, 0.02  # a violation has levelled off if it fell this little in these checks
 _FIRST_WAIT, _WAIT_GROWTH = 100, 1.3  # a stall is looked for after this many iterations, and then after a third more
 _IMPROVED, _AT_REST = 0.9, 300  # it is an error above this share of the last, and a move below this many roundings
@@ -47,6 +48,7 @@ class _Leg:
     iterates: Iterator[State]
     start: State
     iterations: int = 0
+    last_sampled: int = 0  # the iteration whose violation was last kept
     least_error: float = math.inf
     mark: tuple[int, float, Certificate] | None = None  # the iteration, least error and point at the last look
 
@@ -136,9 +138,14 @@ class Monitor:
 
     def _wait(self, leg: _Leg) -> int:
         """The iterations until this route's next check."""
-        if not leg.route.is_cheap or self.options.callback:
+        if not leg.route.takes_small_steps or self.options.callback:
             return 1
-        return max(_CHECK_SPACING, min(leg.iterations // _CHECK_SHARE, _LONGEST_WAIT))
+        if leg.route.is_cheap:
+            return max(_CHECK_SPACING, min(leg.iterations // _CHECK_SHARE, _LONGEST_WAIT))
+        if not self.options.tol < leg.least_error < 1:
+            return 1
+        left = leg.iterations * (math.log(self.options.tol) / math.log(leg.least_error) - 1)
+        return max(1, int(min(left / _SPURT, leg.iterations / _CHECK_SPACING, _CHECK_SPACING)))
 
     def _is_over(self, leg: _Leg) -> bool:
         is_at_rounding = leg.route.limit and leg.least_error <= _AT_REST * self.task.setting.precision
@@ -201,9 +208,9 @@ class Monitor:
 
     def _has_levelled_off(self, leg: _Leg, found: Certificate) -> bool:
         """The test of infeasibility costs a least-squares solve, so it waits for this."""
-        if leg.route.takes_small_steps and self._wait(leg) == 1 and leg.iterations % _CHECK_SPACING:
+        if leg.route.takes_small_steps and leg.iterations < leg.last_sampled + _CHECK_SPACING:
             return False
-        past = self._violations
+        past, leg.last_sampled = self._violations, leg.iterations
         past.append(found.violation)
         return len(past) >= _FIRST_LOOK and abs(past[-1] - past[-_LOOK_BACK]) < _LEVELLED * past[-1]
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from scipy.special import gammaincinv
 
-from paperlib.core.arrays import EPS, Array, magnitudes
+from paperlib.core.arrays import EPS, Array
 from paperlib.core.lanczos import largest_eigenvalue
 from paperlib.core.threads import interruptible
 
@@ -124,13 +124,17 @@ class Operator(ABC):
 
         If the first few probes differ no more than chance would make them, the columns are taken to be equal.
         """
-        probes = np.random.default_rng(0).standard_normal((self.shape[0], _PROBES))
-        squares = magnitudes(self.adjoint(probes[:, :_FIRST_PROBES])) ** 2
+        rng = np.random.default_rng(0)
+
+        def probed(count: int) -> Any:
+            return sum(np.abs(self.adjoint(rng.standard_normal(self.shape[0]))) ** 2 for _ in range(count))
+
+        squares = probed(_FIRST_PROBES)
         low, high = gammaincinv(_FIRST_PROBES / 2, np.array([0, 1]) + np.array([1, -1]) * _CHANCE / len(squares))
         mean = squares.mean() / _FIRST_PROBES
         if len(squares) > _PROBES**2 and 2 * low * mean < squares.min() <= squares.max() < 2 * high * mean:
             return np.full(len(squares), np.sqrt(mean))
-        return np.sqrt((squares + magnitudes(self.adjoint(probes[:, _FIRST_PROBES:])) ** 2) / _PROBES)
+        return np.sqrt((squares + probed(_PROBES - _FIRST_PROBES)) / _PROBES)
 
     def estimate_norm_squared(self, rtol: float) -> float:
         """λ_max(AᴴA), from above and within about `rtol`."""

@@ -11,6 +11,7 @@ from paperlib.core.operators.base import Operator
 
 _ADJOINT_TOLERANCE = 1e-5  # loose enough for an operator that computes in single precision
 _DOUBLE, _SINGLE = 1e-12, 1e-9  # relative errors below the first are double precision's; above the second, single's
+_CLEAN = 1e-14  # products that agree this well with the adjoint's cannot be hiding coarser rounding
 _MARGIN = 2  # on an error that one probe has shown
 
 
@@ -48,7 +49,8 @@ class MatrixFree(Operator):
         rng = np.random.default_rng(0)
         r, x = (rng.standard_normal(size * (1 + self.is_complex)).view(self.dtype) for size in self.shape)
         Ax, Ar = self._first_products(x, r, name)
-        self._measure_precision(x, r, Ax, Ar, self._adjoint_error(x, r, Ax, Ar, name), name)
+        if (error := self._adjoint_error(x, r, Ax, Ar, name)) > _CLEAN:
+            self._measure_precision(x, r, Ax, Ar, error, name)
         self.passes = 0.0
 
     def _each_column(self, product: Callable[[Array], Any], v: Array) -> Array:

@@ -33,10 +33,8 @@ def coordinate_descent(
 
 
 def _compiled(f: Separable, k: int, weight: float) -> Compiled:
-    """The columns of a block must be adjacent."""
-    starts = np.arange(k + 1) if f.labels is None else np.diff(f.labels, prepend=-1, append=-1).nonzero()[0].copy()
     parameters = np.full(k, f.mu), np.full(k, f.extra), weight, *ends(f.box, k)
-    return Compiled(f.cost.address, f.shrink.address, *parameters, f.thins_blocks, starts)
+    return Compiled(f.cost.address, f.shrink.address, *parameters, f.thins_blocks, f.block_starts(k))
 
 
 def _sweep(

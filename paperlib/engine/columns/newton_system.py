@@ -52,7 +52,7 @@ def _jacobian_root(f: Separable, x: Array, steps: Array) -> Callable[[Array], Ar
     direction, allowed = reals / sizes[:, None], (reals != 0) | (f.box is None and not f.thins_blocks)
     along = np.sqrt(steps / (1 + steps * f.curvature()))
     across = np.sqrt(steps * sizes / (sizes + steps * f.slope(sizes)))
-    starts = np.diff(np.arange(len(x)) if f.labels is None else f.labels, prepend=-1, append=-1).nonzero()[0].copy()
+    starts = f.block_starts(len(x))
 
     def root(w: Array) -> Array:
         return _stretched(w.reshape(-1, *reals.shape), direction, allowed, along, across, starts).reshape(w.shape)
