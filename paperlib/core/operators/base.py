@@ -18,10 +18,10 @@ _FIRST_PROBES, _PROBES = 4, 16
 _CHANCE = 1e-3  # that equal columns are taken for unequal ones
 
 
-def adjoint_product(left: Array, right: Array) -> Array:
+def adjoint_product(left: Array, right: Array, out: Array | None = None) -> Array:
     """leftᴴ @ right."""
     adjoint = left.conj().T if left.dtype.kind == "c" else left.T
-    return interruptible(2 * left.size * right.shape[1], np.matmul, adjoint, right)
+    return interruptible(2 * left.size * right.shape[1], np.matmul, adjoint, right, out)
 
 
 class Operator(ABC):
@@ -108,6 +108,10 @@ class Operator(ABC):
             unit[j] = 1
             out[:, k] = self @ unit
         return out
+
+    def write_columns(self, index: Array, out: Array) -> None:
+        """Put dense `columns` into the rows of `out`, without a temporary where the storage allows."""
+        out[:] = self.columns(index).T
 
     def gram(self) -> Array:
         """AᴴA, as a dense matrix."""

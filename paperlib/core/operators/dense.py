@@ -59,7 +59,7 @@ class Dense(Operator):
         self.passes += 1
         if self.is_complex:
             return (r.conj().T @ self.matrix).conj().T
-        return (r.T @ self.matrix).T
+        return self.matrix.T @ r
 
     def adjoint_on(self, index: Array, r: Array) -> Array:
         def product(v: Array) -> Array:
@@ -117,15 +117,18 @@ class Dense(Operator):
         return estimate
 
     def columns(self, index: Array) -> Array:
+        self.write_columns(index, out := np.empty((len(index), self.shape[0]), self.dtype))
+        return out.T
+
+    def write_columns(self, index: Array, out: Array) -> None:
         m, n = self.shape
         if self._by_columns:
             self.passes += len(index) / n
-            return self.matrix.T[index].T
-        lines = min(n, 8 * len(index))  # each entry drags in a cache line of eight
-        self.passes += lines / n
-        out = np.empty((len(index), m), self.dtype)
-        split(lambda i, k: kernels.gather_columns(self.matrix, index, out, i, k), m, m * lines)
-        return out.T
+            self.matrix.T.take(index, axis=0, out=out, mode="clip")  # any other mode goes through a buffer
+        else:
+            lines = min(n, 8 * len(index))  # each entry drags in a cache line of eight
+            self.passes += lines / n
+            split(lambda i, k: kernels.gather_columns(self.matrix, index, out, i, k), m, m * lines)
 
     def gram(self) -> Array:
         self.passes += 1

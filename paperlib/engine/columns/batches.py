@@ -5,7 +5,7 @@ all their residuals gives each its duality gap. Arrays have a row for each probl
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +25,10 @@ from paperlib.penalties._separable import Separable
 ROUTE = "batch"
 
 _MARGIN = 0.1  # the share of `tol` that the correlations are solved to
-_FIRST_LENGTH, _GROWTH = 8, 1.5  # values of μ in a batch; it grows while whole batches are certified
-_NEAR = 0.6  # the violation from which a column is admitted for the batches to come
-_SMOOTH_LENGTH = 6  # values of μ that share a Hessian
-_LIVE, _LIVE_LIMIT = 0.68, 800  # the violation from which a column is in it, and the most columns that may be
+_FIRST_LENGTH, _GROWTH = 8, 1.2  # values of μ in a batch; it grows while whole batches are certified
+_NEAR = 0.9  # the forecast violation from which a column is admitted
+_LOOK_BACK = 3  # solutions from which that is made
+_SMOOTH_LENGTH, _LIVE_LIMIT = 10, 800  # values of μ that share a Hessian, and the most columns that it may have
 _TALL = 4  # rows for each column, from which the Gram matrix is much cheaper than a product with A
 _REFACTORED = 300  # a ridge changes the factor at each μ, which costs more than coordinate descent beyond this size
 
@@ -51,81 +51,102 @@ def applies(A: Operator, loss: Loss, f: Separable, x: Array) -> bool:
     return A.stored and is_compiled and active_set.applies(f, x)
 
 
+class _Trial(NamedTuple):
+    """A batch along a path, of which some may lack a small gap."""
+
+    batch: Batch
+    correlations: Array
+    state: Callable[[int], State]  # of one of its solutions, to go on from
+    columns: Array  # that it was solved on
+
+
 def along_path(ws: WorkingSet, f: Separable, at_zero: State, factors: Array, tol: float) -> Iterator[Batch]:
     """Certified solutions for f times each of the descending `factors`.
 
     A batch that lacked a column is solved again from there, with the columns that its correlations name. The iterator
     ends early if rounding, the size of the support or the need for safeguards calls for another method.
     """
-    assert at_zero.correlation is not None
-    return _quadratic(ws, f, at_zero.correlation, factors, tol) if ws.loss.quadratic else _smooth(ws, f, factors, tol)
-
-
-def _quadratic(ws: WorkingSet, f: Separable, at_zero: Array, factors: Array, tol: float) -> Iterator[Batch]:
-    A, loss, length = ws.A, ws.loss, len(factors) if ws.is_whole else _FIRST_LENGTH
-    scores = ws.violations(f.times(factors[0]))
-    while len(factors):
+    longest = len(factors) if ws.loss.quadratic else _SMOOTH_LENGTH
+    length = longest if ws.is_whole else min(_FIRST_LENGTH, longest)
+    scores, before = ws.violations(f.times(factors[:length][-1])), ws.state.x
+    while True:
         ws.admit(f, scores, _NEAR)
-        if not 0 < len(ws.index) <= DIRECT_LIMIT or (f.curvature().any() and ws.columns.factor.size > _REFACTORED):
+        now, x = factors[:length], ws.state.x
+        trial = _quadratic(ws, f, at_zero, now, tol) if ws.loss.quadratic else _smooth(ws, f, scores, before, now, tol)
+        if trial is None:
             return
-        now, index, weight = factors[:length], ws.index, loss.lipschitz
-        xs, reached = active_set.along_path(
-            ws.columns, f.on(index), at_zero[index] / weight, ws.state.x[index], now / weight, _MARGIN * tol
-        )
-        if not reached:
-            return
-        full = np.zeros((reached, A.shape[1]))
-        full[:, index] = xs[:reached]
-        residuals = _residuals(ws.columns.operator, xs[:reached], loss.b)
-        gram = ws.columns.gram if np.array_equal(index, np.arange(A.shape[1])) else None
-        correlations = _correlations(A, gram, at_zero / weight, full, residuals, loss.b, tol)
-        last_residual = residuals[-1].copy()
-        batch = _certified(A, loss, f, now[:reached], full, residuals, correlations)
-        done = int(np.argmin(np.append(batch.gap <= tol, False)))
-        ahead = min(done, reached - 1)  # the first that failed, and the last, show which columns are on their way
-        scores = np.maximum(*(ws.violations(f.times(now[k] / weight), correlations[k]) for k in (ahead, reached - 1)))
+        reached, done = len(trial.batch.x), int(np.argmin(np.append(trial.batch.gap <= tol, False)))
         if done:
-            fitted = loss.b - last_residual if done == reached else A @ full[done - 1]
-            theta, correlation = -loss.gradient(fitted), weight * correlations[done - 1]
-            ws.state = State(full[done - 1].copy(), theta, fitted=fitted, correlation=correlation)
-            yield batch.first(done)
+            ws.state, before = trial.state(done - 1), trial.batch.x[done - 2] if done > 1 else x
+            yield trial.batch.first(done)
+        if not len(factors := factors[done:]):
+            return
+        length = min(math.ceil(_GROWTH * length if done == len(now) else (length + done) / 2), longest)
+        scores = _forecast(ws, f, now[:reached], trial.correlations, factors[:length][-1])
         if done < reached:
-            missing = ws.outside(ws.violations(f.times(now[done] / weight), correlations[done])) > 1
-            if not missing.any():
+            missing = ws.violations(f.times(now[done]), trial.correlations[done]) > 1
+            missing[trial.columns] = False
+            if not missing.any() and (ws.loss.quadratic or not done):  # else a new Hessian may help
                 return
-            scores[missing] += scores.max()
-        factors, length = factors[done:], math.ceil(_GROWTH * length if done == len(now) else (length + done) / 2)
+            scores[missing] += 1 + scores.max()
+            scores[trial.columns] = np.maximum(scores[trial.columns], not done)  # the set grows, so this cannot cycle
 
 
-def _smooth(ws: WorkingSet, f: Separable, factors: Array, tol: float) -> Iterator[Batch]:
-    A, loss, before = ws.A, ws.loss, ws.state.x
-    scores = ws.violations(f.times(factors[0]))
-    while len(factors):
-        ws.admit(f, scores, _LIVE)
-        x, now = ws.state.x, factors[:_SMOOTH_LENGTH]
-        live = ((scores[ws.index] > _LIVE) | (x[ws.index] != 0)).nonzero()[0]
-        if not 0 < len(live) <= _LIVE_LIMIT:
-            return
-        index, columns = ws.index[live], ws.columns.subset(live)
-        xs = newton_path.along_path(columns, loss, f.on(index), np.array([before[index], x[index]]), now, _MARGIN * tol)
-        if not len(xs):
-            return
-        full, fitted = np.zeros((len(xs), A.shape[1])), columns.operator.each_row(xs)
-        full[:, index] = xs
-        batch, thetas, correlations = _certified_smooth(A, loss, f, now[: len(xs)], full, fitted)
-        done, last = int(np.argmin(np.append(batch.gap <= tol, False))), len(xs) - 1
-        scores = np.maximum(*(ws.violations(f.times(now[k]), correlations[k]) for k in (min(done, last), last)))
-        if done:
-            before = full[done - 2] if done > 1 else x
-            ws.state = State(
-                full[done - 1].copy(), thetas[done - 1], fitted=fitted[done - 1], correlation=correlations[done - 1]
-            )
-            yield batch.first(done)
-        elif not (np.delete(ws.violations(f.times(now[0]), correlations[0]), index) > 1).any():
-            return
-        else:
-            scores[index] = np.maximum(scores[index], 1)  # the set only grows, so this cannot cycle
-        factors = factors[done:]
+def _forecast(ws: WorkingSet, f: Separable, factors: Array, correlations: Array, ahead: float) -> Array:
+    """The violations at the factor `ahead`, if each correlation goes on changing as it did."""
+    first = max(len(factors) - _LOOK_BACK, 0)
+    rate = (correlations[-1] - correlations[first]) / (factors[-1] - factors[first] or math.inf)
+    expected = ws.violations(f.times(ahead), correlations[-1] + rate * (ahead - factors[-1]))
+    return np.maximum(expected, ws.violations(f.times(factors[-1]), correlations[-1]))
+
+
+def _quadratic(ws: WorkingSet, f: Separable, at_zero: State, factors: Array, tol: float) -> _Trial | None:
+    A, loss, index, weight = ws.A, ws.loss, ws.index, ws.loss.lipschitz
+    if not 0 < len(index) <= DIRECT_LIMIT or (f.curvature().any() and ws.columns.factor.size > _REFACTORED):
+        return None
+    assert at_zero.correlation is not None
+    c, x = at_zero.correlation / weight, ws.state.x[index]
+    xs, reached = active_set.along_path(ws.columns, f.on(index), c[index], x, factors / weight, _MARGIN * tol)
+    if not reached:
+        return None
+    full, residuals = _padded(ws, index, xs[:reached]), _residuals(ws.columns.operator, xs[:reached], loss.b)
+    gram = ws.columns.gram if np.array_equal(index, np.arange(A.shape[1])) else None
+    correlations, last = _correlations(A, gram, c, full, residuals, loss.b, tol), loss.b - residuals[-1]
+    batch = _certified(A, loss, f, factors[:reached], full, residuals, correlations)
+    if weight != 1:
+        correlations *= weight
+
+    def state(k: int) -> State:
+        fitted = last if k == reached - 1 else ws.columns.operator @ xs[k]
+        return State(full[k].copy(), -loss.gradient(fitted), fitted=fitted, correlation=correlations[k])
+
+    return _Trial(batch, correlations, state, index)
+
+
+def _smooth(ws: WorkingSet, f: Separable, scores: Array, before: Array, factors: Array, tol: float) -> _Trial | None:
+    """Each batch has its own Hessian, so that is of the likely columns alone."""
+    A, loss, x = ws.A, ws.loss, ws.state.x
+    live = ((scores[ws.index] > _NEAR) | (x[ws.index] != 0)).nonzero()[0]
+    if not 0 < len(live) <= _LIVE_LIMIT:
+        return None
+    index, columns = ws.index[live], ws.columns.subset(live)
+    xs, thetas = newton_path.along_path(columns, loss, f.on(index), np.array([before[index], x[index]]), factors, tol)
+    if not len(xs):
+        return None
+    full, fitted = _padded(ws, index, xs), columns.operator.each_row(xs)
+    correlations = np.ascontiguousarray((A.H @ thetas.T).T)
+    batch = _certified_smooth(A, loss, f, factors[: len(xs)], full, fitted, thetas, correlations)
+
+    def state(k: int) -> State:
+        return State(full[k].copy(), thetas[k], fitted=fitted[k], correlation=correlations[k])
+
+    return _Trial(batch, correlations, state, index)
+
+
+def _padded(ws: WorkingSet, index: Array, xs: Array) -> Array:
+    full = np.zeros((len(xs), ws.A.shape[1]))
+    full[:, index] = xs
+    return full
 
 
 def side_by_side(A: Operator, loss: Loss, f: Separable, at_zero: State, start: Array, tol: float) -> Batch:
@@ -172,19 +193,13 @@ def _certified(
 
 
 def _certified_smooth(
-    A: Operator, loss: Loss, f: Separable, factors: Array, xs: Array, fitted: Array
-) -> tuple[Batch, Array, Array]:
-    """The batch, and each θ and Aᵀθ before scaling. One set of weights makes them orthogonal to the free columns."""
-    n, thetas = A.shape[1], np.array([-loss.gradient(z) for z in fitted])
-    if len(free := f.unpenalised(n)):
-        columns = A.columns(free).toarray() if A.sparse else A.columns(free)
-        weighted = columns.T * loss.dual_weights(fitted[-1])
-        thetas -= np.linalg.lstsq(weighted @ columns, (thetas @ columns).T)[0].T @ weighted
-    correlations, sizes = np.ascontiguousarray((A.H @ thetas.T).T), np.sqrt(np.vecdot(thetas, thetas))
+    A: Operator, loss: Loss, f: Separable, factors: Array, xs: Array, fitted: Array, thetas: Array, correlations: Array
+) -> Batch:
+    sizes = np.sqrt(np.vecdot(thetas, thetas))
     costs, scales, conjugates = _penalty_terms(xs, correlations, factors.copy(), sizes, *_by_column(A, f))
     duals, objective = thetas / scales[:, None], costs + [loss.value(z) for z in fitted]
     gap = relative_gap(objective, np.array([loss.dual_value(theta) for theta in duals]) - conjugates)
-    return Batch(xs, duals, objective, gap, np.array([loss.residual(z) for z in fitted])), thetas, correlations
+    return Batch(xs, duals, objective, gap, np.array([loss.residual(z) for z in fitted]))
 
 
 def _by_column(A: Operator, f: Separable) -> tuple[Array, ...]:

@@ -11,6 +11,7 @@ from paperlib.core.arrays import Array
 from paperlib.core.jit import helper, kernel
 
 SHIFT = 1e-12  # the share that is added to the diagonal, so that dependent columns can be factored too
+_GROWTH = 1.25
 
 
 @kernel
@@ -89,9 +90,14 @@ def remove(R: Array, order: Array, size: int, place: int, z: Array) -> int:
     return size - 1
 
 
+def with_room(needed: int, held: int) -> int:
+    """The new side of a square array that has to grow. Fresh memory is dear, so small steps are taken together."""
+    return max(needed, int(_GROWTH * held))
+
+
 def principal(gram: Array, index: Array) -> Array:
     """The Gram matrix of the columns `index`."""
-    return gram.take(index, axis=0).take(index, axis=1)
+    return gram[index].take(index, axis=1)
 
 
 class Factor:
@@ -106,6 +112,7 @@ class Factor:
 
     def reserve(self, count: int) -> None:
         if count > len(self.order):
+            count = with_room(count, len(self.order))
             R, order = np.empty((count, count | 1)), np.empty(count, np.int64)  # an odd stride spreads over the cache
             R[: self.size, : self.size], order[: self.size] = self.R[: self.size, : self.size], self.columns
             self.R, self.order = R, order
@@ -116,11 +123,11 @@ class Factor:
 
     def solve(self, rhs: Array) -> Array:
         """(RᵀR)⁻¹rhs, for vectors with the columns in ascending order."""
-        rank = np.argsort(np.argsort(self.columns))
-        rows, solution = rhs[None, rank].copy(), np.empty(self.size)
+        ascending, rows, solution = np.argsort(self.columns), np.empty((1, self.size)), np.empty(self.size)
+        rows[0, ascending] = rhs
         forward(self.R, self.size, rows)
         backward(self.R, self.size, rows[0], solution)
-        return solution[np.argsort(rank)]
+        return solution[ascending]
 
     def rebuild(self, gram: Array, ridge: Array, columns: Array) -> None:
         """By LAPACK, which beats updates once many columns have changed."""

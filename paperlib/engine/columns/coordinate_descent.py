@@ -42,7 +42,7 @@ def _sweep(
 ) -> tuple[Callable[..., float], tuple[Any, ...], Array]:
     """The kernel that suits the storage and the blocks, the arrays that it reads, and each block's own Gram matrix."""
     if use_gram:
-        kernel, storage = sweep_gram, (np.ascontiguousarray(A.gram.conj()),)
+        kernel, storage = sweep_gram, (np.ascontiguousarray((A.gram_rows if by_entry else A.gram).conj()),)
     elif A.sparse:
         kernel, storage = sweep_sparse, Sparse(A.matrix).arrays
     else:

@@ -13,7 +13,7 @@ from paperlib.core.operators.convert import as_operator
 from paperlib.core.operators.dense import Dense
 from paperlib.core.operators.sparse import Sparse
 from paperlib.core.threads import interruptible
-from paperlib.engine.columns.cholesky import Factor, principal
+from paperlib.engine.columns.cholesky import Factor, principal, with_room
 
 DIRECT_LIMIT = 3000  # the largest system that is factored
 _SPARE_ROOM = 16  # a growing submatrix reserves this many times its columns, up to a third of A's
@@ -38,6 +38,7 @@ class Submatrix:
         self.shape, self.sparse, self.factor = columns.shape, columns.sparse, Factor()
         self._gram = np.empty((0, 0), columns.dtype) if known_gram is None else known_gram  # of the leading columns
         self._store = store  # begins with the transpose of the matrix, and has room for more
+        self._room: Array | None = None  # likewise, a larger square with the Gram matrix in its corner
 
     @cached_property
     def matrix(self) -> Any:
@@ -66,12 +67,20 @@ class Submatrix:
         if known == 0 < k or (self.sparse and known < k):
             self._gram = self.operator.gram()
         elif known < k:
-            gram, old, new = np.empty((k, k), self._gram.dtype), self.matrix[:, :known], self.matrix[:, known:]
-            gram[:known, :known], gram[known:, known:] = self._gram, adjoint_product(new, new)
-            gram[known:, :known] = cross = adjoint_product(new, old)
-            gram[:known, known:] = cross.conj().T
+            if self._room is None or len(self._room) < k:
+                self._room = np.empty((with_room(k, known),) * 2, self._gram.dtype)
+                self._room[:known, :known] = self._gram
+            gram, old, new = self._room[:k, :k], self.matrix[:, :known], self.matrix[:, known:]
+            adjoint_product(new, new, out=gram[known:, known:])
+            gram[:known, known:] = adjoint_product(new, old, out=gram[known:, :known]).conj().T
             self._gram = gram
         return self._gram
+
+    @property
+    def gram_rows(self) -> Array:
+        """The Gram matrix for kernels, which want it contiguous: its rows may go on with numbers that mean nothing."""
+        gram = self.gram
+        return gram if self._room is None else self._room[: len(gram)]
 
     @cached_property
     def squares(self) -> Array:
@@ -101,16 +110,17 @@ class Submatrix:
             if store is None or len(store) < k:  # untouched room costs address space only
                 store = np.empty((max(k + k // 4, min(_SPARE_ROOM * k, A.shape[1] // 3) * A.stored), m), A.dtype)
                 store[:old] = self.matrix.T
-            store[old:k] = A.columns(index).T
+            A.write_columns(index, store[old:k])
             submatrix, self._store = Submatrix(store[:k].T, self._gram, store), None
+            submatrix._room, self._room = self._room, None
         submatrix.factor, self.factor = self.factor, submatrix.factor
         squares = (A.column_norms[index] if A.stored else magnitudes(submatrix.matrix.T[self.shape[1] :])) ** 2
         submatrix.squares = np.concatenate([self.squares, np.where(squares > 0, squares, 1.0)])
         return submatrix
 
-    def weighted(self, rows: Array, keep: Array) -> "Submatrix":
-        """diag(rows) @ submatrix[:, keep]."""
-        matrix = self.matrix[:, keep]  # a copy
+    def weighted(self, rows: Array, keep: Array | None = None) -> "Submatrix":
+        """diag(rows) @ submatrix[:, keep], by default for all the columns."""
+        matrix = self.matrix[:, np.arange(self.shape[1]) if keep is None else keep]  # a copy
         if self.sparse:
             matrix.data *= rows[matrix.indices]
         else:

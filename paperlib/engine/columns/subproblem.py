@@ -152,12 +152,12 @@ class Subproblem:
 
     def _on_the_support(self, A: Submatrix, f: Separable, x: Array, tol: float, accuracy: float) -> Array:
         loss, z = self.loss, A.operator @ x
-        value, everything, move = loss.value(z) + f.value(x), np.arange(len(x)), norm(z)
+        value, move = loss.value(z) + f.value(x), norm(z)
         for _ in range(0 if loss.quadratic else _CONCAVE_STEPS):
             root = np.sqrt(loss.newton_weights(z, 1.0))
             unit = np.sqrt(np.mean(root**2))  # of the weighted rows
             enough = unit * max(accuracy, _FIRST_FORCING**2 * move / np.sqrt(len(x)))
-            new, reached = coordinate_descent(A.weighted(root, everything), -loss.gradient(z) / root, f, x, enough)
+            new, reached = coordinate_descent(A.weighted(root), -loss.gradient(z) / root, f, x, enough)
             with np.errstate(over="ignore", invalid="ignore"):
                 new_value = loss.value(new_z := A.operator @ new) + f.value(new)
             if not new_value <= value * (1 + _ROUNDING):

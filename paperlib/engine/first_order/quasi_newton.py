@@ -23,8 +23,8 @@ from paperlib.penalties._separable import Convex
 
 _SHORTER, _TRIES = 0.3, 12  # of the line search
 _ROUNDING = 1e-13  # of an objective
-_SHRINK = 0.3  # the largest change of μ,
-_SETTLED = 0.5  # which waits until the optimality conditions hold to this share of μ
+_SHRINK = 0.4  # the largest change of μ,
+_SETTLED = 0.8  # which waits until the optimality conditions hold to this share of μ
 _LEAST_SLOPE = 0.2  # of the residual's logarithm against μ's
 _CONTRACTION = 0.2  # if a multiplier step leaves more than this share of the misfit, μ falls
 _FULL, _FULL_AFTER = 1 / 3, 50  # non-zeros for each row, beyond which basis pursuit is better served by another method
