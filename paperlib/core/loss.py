@@ -121,7 +121,8 @@ class Loss(ABC):
 
     def column(self, j: int) -> Self:
         """For one column of a matrix b."""
-        return self._with(b=self.b[:, j].copy(), offset=None if self.offset is None else self.offset[:, j])
+        offset = None if self.offset is None else self.offset[:, j]
+        return self._with(b=np.ascontiguousarray(self.b[:, j]), offset=offset)
 
     def simplified(self) -> tuple["Loss", Array | None, Array]:
         """A loss G, and the rows and factors with F(z) = G(factors·z[rows]), or None if there is no need for those.

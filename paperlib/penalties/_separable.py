@@ -242,7 +242,8 @@ class Convex(Separable):
 
     def _dual_norm(self, u: Array, counted: Array) -> float:
         """The largest ratio of size to μ among the rows that are `counted`."""
-        return float((self.sizes(u) * np.divide(1, self.mu, out=np.zeros(counted.shape), where=counted)).max())
+        sizes, inverses = self.sizes(u), np.divide(1, self.mu, out=np.zeros(counted.shape), where=counted)
+        return float(sizes.max() * inverses[0] if len(inverses) == 1 else (sizes * inverses).max())
 
     def capped(self, correlation: float) -> Self:
         return self._with(mu=np.minimum(self.mu, correlation / np.sqrt(self._shares)))

@@ -45,7 +45,7 @@ class Form:
         is_quick = quasi_newton.applies(loss, f, loss.b)
         is_due = may_write_out and isinstance(f, Separable) and not extraction.products_before_writing(A, is_quick)
         self.A = extraction.written_out(A) if is_due else A
-        self.loss, self._column, self._with_intercept = loss, column, A if problem.intercept else None
+        self.loss, self._with_intercept = loss, A if problem.intercept else None
 
     def penalty(self, f: Penalty) -> Penalty:
         return f.simplest().with_free(self._n, 1) if self.A.shape[1] > self._n else f.simplest()
@@ -60,7 +60,7 @@ class Form:
 
     def dual(self, theta: Array) -> Array:
         if isinstance(A := self._with_intercept, Centred):  # a large constant in b would magnify the rounding of Σθ
-            theta = theta - np.multiply.outer(self._column, A.multiple(theta))
+            theta = A.centred(theta)
         theta = from_real_parts(theta) if self._is_real else theta.copy()
         return theta if self._rows is None else self._rows.spread(theta)
 

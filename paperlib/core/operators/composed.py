@@ -142,7 +142,7 @@ class Centred(Operator):
         self.in_memory, self.complex_linear = inner.in_memory, inner.complex_linear
         self._column, self._share = column, column / (column @ column)
         image = inner @ np.ones(inner.shape[1])
-        left = self._centred(image)
+        left = self.centred(image)
         is_rounding = may_shift and EPS < norm(left) / max(norm(image), TINY) <= inner.entry_precision
         self._rounding = left / inner.shape[1] if is_rounding else None
 
@@ -150,15 +150,16 @@ class Centred(Operator):
         """Of `column`, in z."""
         return self._share @ z
 
-    def _centred(self, z: Array) -> Array:
+    def centred(self, z: Array) -> Array:
+        """z less that multiple."""
         return z - np.multiply.outer(self._column, self.multiple(z))
 
     def _forward(self, x: Array) -> Array:
-        z = self._centred(self.inner @ x)
+        z = self.centred(self.inner @ x)
         return z if self._rounding is None else z - np.multiply.outer(self._rounding, x.sum(axis=0))
 
     def _adjoint(self, r: Array) -> Array:
-        back = self.inner.adjoint(self._centred(r))
+        back = self.inner.adjoint(self.centred(r))
         return back if self._rounding is None else back - self._rounding.conj() @ r
 
     __matmul__, adjoint = _forward, _adjoint
@@ -166,7 +167,7 @@ class Centred(Operator):
     def columns(self, index: Array) -> Any:
         if not self.stored:
             return super().columns(index)
-        return self._centred(self.inner.columns(index)) - (0 if self._rounding is None else self._rounding[:, None])
+        return self.centred(self.inner.columns(index)) - (0 if self._rounding is None else self._rounding[:, None])
 
 
 class Leading(Operator):

@@ -52,6 +52,14 @@ class Gradient(Operator):
             np.zeros(self.grid),
         )
 
+    def add_wrap_around(self, factor: float, x: Array, total: Array) -> None:
+        """Add this multiple of what differences from the last points to the first would add to ∇ᵀ∇x."""
+        for length, stride, scale in self._axes:
+            values, sums = x.reshape(-1, length, stride), total.reshape(-1, length, stride)
+            jumps = factor * scale**2 * (values[:, 0] - values[:, -1])
+            sums[:, 0] += jumps
+            sums[:, -1] -= jumps
+
     def columns(self, index: Array) -> Any:
         eye, blocks = scipy.sparse.eye_array, []
         for length, stride, scale in self._axes:

@@ -116,11 +116,16 @@ class Basis:
             self._known[K] = self._measure(K)
         return self._known[K]
 
+    def gradient(self, K: Map) -> Gradient | None:
+        """K's operator, if K is all the differences on this grid."""
+        D = K.operator
+        return D if isinstance(D, Gradient) and D.grid == self.grid and K.rows is None else None
+
     def _measure(self, K: Map) -> tuple[Any, bool]:
         if K.is_identity:
             return 1.0, True
-        if isinstance(K.operator, Gradient) and K.operator.grid == self.grid:
-            return K.operator.eigenvalues(self.periodic), not self.periodic
+        if D := self.gradient(K):
+            return D.eigenvalues(self.periodic), not self.periodic
         v, image = K.probe
         if (spread := norm(image - K.mean_square * v)) <= _EXACT * norm(image):  # a tight frame
             return K.mean_square, True

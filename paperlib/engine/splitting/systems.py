@@ -46,17 +46,21 @@ class System(ABC):
     def _gram_product(self, K: Map, x: Array) -> Array:
         return K.adjoint(K @ x)
 
+    def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
+        """S times what `approximate` made of the residual."""
+        return self.product(guess)
+
     def solve(self, rhs: Array, reduction: float, steps: int) -> tuple[Array, Array]:
         """Conjugate gradients, until the residual has fallen to this share. Returns x and the residual."""
         x, residual, enough = np.zeros_like(rhs), rhs.copy(), reduction * norm(rhs)
-        direction, last = x, 0.0
+        direction, image, last = x, x, 0.0
         for _ in range(steps):
             guess = self.approximate(residual)
-            size = inner(residual, guess)
+            size, its_image = inner(residual, guess), self._product_of_a_guess(guess, residual)
             if last:
                 add_scaled(guess, size / last, direction)
-            direction = guess
-            image, last = self.product(direction), size
+                add_scaled(its_image, size / last, image)
+            direction, image, last = guess, its_image, size
             if not (size > 0 and (curvature := inner(direction, image)) > 0):
                 break
             add_scaled(x, size / curvature, direction)
@@ -85,17 +89,29 @@ class Factored(System):
 class Spectral(System):
     def __init__(self, maps: Sequence[Map], basis: Basis) -> None:
         super().__init__(maps)
-        self.basis, self.is_exact = basis, all(basis.eigenvalues(K)[1] for K in maps)
+        self.basis, self._inexact = basis, [k for k, K in enumerate(maps) if not basis.eigenvalues(K)[1]]
+        self.is_exact, self._sees_all = not self._inexact, False
 
     def _inverse(self, weights: Array) -> Callable[[Array], Array]:
         values = sum(weight * self.basis.eigenvalues(K)[0] for weight, K in zip(weights, self.maps, strict=True))
         is_seen = values > _SHIFT * np.max(values)
+        self._sees_all = bool(np.all(is_seen))
         return partial(self.basis.multiply, is_seen / np.maximum(values, TINY))
 
     def _gram_product(self, K: Map, x: Array) -> Array:
         """One pair of transforms is cheaper than a user's two products."""
         values, is_exact = self.basis.eigenvalues(K)
         return self.basis.multiply(values, x) if is_exact and not K.operator.stored else K.adjoint(K @ x)
+
+    def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
+        """If exponentials miss only that differences do not wrap around, this needs no transform."""
+        gradients = [self.basis.gradient(self.maps[k]) for k in self._inexact]
+        if not (self._sees_all and gradients and all(gradients)):
+            return self.product(guess)
+        image = residual.copy()
+        for k, D in zip(self._inexact, filter(None, gradients), strict=True):
+            D.add_wrap_around(-self.weights[k], guess, image)
+        return image
 
     def mismatch(self) -> float:
         v = self.maps[0].probe[0]
