@@ -13,11 +13,13 @@ import scipy.sparse
 from paperlib.core.arrays import EPS, TINY, Array, inner, irregular, magnitudes, norm, scale_rows
 from paperlib.core.conic import Program
 from paperlib.core.driver import State
+from paperlib.core.least_squares import least_squares, restrict
 from paperlib.core.operators.base import Operator
-from paperlib.core.operators.composed import unit_factors
-from paperlib.core.operators.convert import as_matrix
+from paperlib.core.operators.composed import Centred, unit_factors
+from paperlib.core.operators.convert import as_matrix, as_operator
 from paperlib.engine.splitting.maps import envelope_flops
 from paperlib.engine.task import Task
+from paperlib.losses import Ball
 from paperlib.penalties._sum import Composite
 
 
@@ -38,6 +40,7 @@ _ATTEMPTS = (
     _Attempt(1e-4, 1e-10, closest=1e-2),
 )
 _FINEST = 1e-14
+_INSIDE = 0.999  # a residual below this share of σ is not on the ball's surface
 _WRITTEN_OUT = 1 << 22  # entries of a dense or matrix-free map, at most
 _LONGEST = 60.0  # seconds
 
@@ -47,7 +50,9 @@ _STEP_OVERHEAD, _STEP_PER_ROW, _STEP_PER_ENTRY = 2.5e-4, 2e-8, 2e-9
 
 
 def _maps(task: Task[Any]) -> list[Operator]:
-    return [task.A, *(term.K.operator for term in task.model.terms)] if isinstance(task.f, Composite) else [task.A]
+    if not isinstance(task.f, Composite):
+        return [task.A]
+    return [K.compact for K in (task.uncentred, *(D for D, _ in task.model.terms))]
 
 
 def _width(v: Array) -> int:
@@ -103,20 +108,43 @@ class Patience:
 def conic(task: Task[Any]) -> Iterator[State]:
     yield task.start
     terms = task.model.terms if isinstance(task.f, Composite) else []
-    matrices, x = [as_matrix(task.A), *(K.written_out() for K, _ in terms)], task.x
+    matrices, x = [as_matrix(_maps(task)[0]), *(K.written_out for K, _ in terms)], task.x
     for attempt in _ATTEMPTS:
         x, (minus_theta, *us) = _solve(task, matrices, [g for _, g in terms], x, attempt)
         if not all(np.isfinite(each).all() for each in (x, minus_theta, *us)):
             return
         x, correlation = x if task.f.box is None else task.f.box.clip(x), task.A.H @ -minus_theta
         if isinstance(task.f, Composite):
-            slack = correlation - sum(K.adjoint(u) for (K, _), u in zip(terms, us, strict=True))
             thresholded = [(g, u) for (K, g), u in zip(terms, us, strict=True) if K.is_identity]
-            us += [] if task.f.box is None else [slack - task.f.box.endless(slack)]
+            us += _of_the_bounds(task, x, correlation, us)
         else:
             thresholded = [(task.f, correlation)]
-        for each in (_with_zeros(task, x, thresholded), x):
+        for each in _candidates(task, x, thresholded):
             yield State(each, -minus_theta, correlation=correlation, multipliers=tuple(us))
+
+
+def _of_the_bounds(task: Task[Any], x: Array, correlation: Array, us: list[Array]) -> list[Array]:
+    """Their multiplier, if there are any. It is exactly zero wherever a step along it would stay within them."""
+    if task.f.box is None:
+        return []
+    slack = correlation - sum(K.adjoint(u) for (K, _), u in zip(task.model.terms, us, strict=True))
+    step = norm(x) / max(norm(correlation), norm(slack), TINY) or 1.0
+    is_held = task.f.box.clip(reached := x + step * slack) != reached
+    return [slack * is_held]
+
+
+def _candidates(task: Task[Any], x: Array, thresholded: list[tuple[Any, Array]]) -> Iterator[Array]:
+    """An interior point has no zeros, so they are put in first."""
+    ball = task.loss
+    terms = task.model.terms if isinstance(task.f, Composite) else []
+    if terms and isinstance(ball, Ball) and ball.residual(task.A @ x) < _INSIDE * ball.sigma:
+        # The constraint does not bind, so the penalty can fall to zero.
+        D = as_operator(scipy.sparse.vstack([scipy.sparse.csc_array(K.written_out) for K, _ in terms]))
+        flat = x - least_squares(restrict(D, np.arange(len(x))), D @ x)
+        yield flat if task.f.box is None else task.f.box.clip(flat)
+    if thresholded:
+        yield _with_zeros(task, x, thresholded)
+    yield x
 
 
 def _solve(
@@ -128,7 +156,11 @@ def _solve(
     step, images = program.variables(np.outer(sizes, np.ones(_width(guess)))), []
     for M, g in zip(matrices, [loss, *functions], strict=True):
         typical = size if g is loss else norm(M @ (sizes * irregular(len(sizes)))) / math.sqrt(M.shape[0]) or 1.0
-        g.conic(program, z := program.image(_on_real_numbers(M, guess), step, at_guess := M @ guess, typical))
+        real, moves, at_guess = _on_real_numbers(M, guess), step, (task.A if g is loss else M) @ guess
+        if g is loss and isinstance(A := task.A, Centred) and task.uncentred.operator is not A:  # a free intercept
+            real = scipy.sparse.hstack([real, _on_real_numbers(A.column[:, None], guess)])
+            moves = np.vstack([step, program.variables(np.full((1, _width(guess)), size / norm(A.column)))])
+        g.conic(program, z := program.image(real, moves, at_guess, typical))
         images.append((z, at_guess))
     if not isinstance(f, Composite):
         scales = np.maximum(sizes, f.shared(magnitudes(guess)))[:, None]
@@ -177,7 +209,7 @@ def _on_real_numbers(M: Any, x: Array) -> Any:
 
 
 def _with_zeros(task: Task[Any], x: Array, thresholded: list[tuple[Any, Array]]) -> Array:
-    """An interior point has no zeros. An entry is one if a prox step along its subgradient makes it so."""
+    """An entry is zero if a prox step along its subgradient makes it so."""
     for g, u in thresholded:
         steps = unit_factors(g.shared(task.A.column_norms)) ** 2
         pull = inner(scale_rows(steps, u), u)

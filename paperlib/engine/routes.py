@@ -31,6 +31,7 @@ from paperlib.penalties._separable import Convex, Separable
 from paperlib.penalties._sum import Composite
 
 _ROUNDS, _QUASI_NEWTON_ITERATIONS, CHEAP_ITERATIONS = 1000, 20_000, 200_000  # the default limits
+_SPLITTING_SET_UP = 20  # its cost, in iterations
 
 
 class Judge(Protocol):
@@ -200,6 +201,11 @@ def _written_out(task: Task[Any]) -> Iterator[State]:
     yield task.setting.state_at(task.x)
 
 
+def _splitting(task: Task[Any]) -> Iterator[State]:
+    task.spend(_SPLITTING_SET_UP)
+    return admm(task.splitting, task.x)
+
+
 def _on_the_model(applies: Callable[[Any], bool]) -> Callable[[Task[Any]], bool]:
     return lambda task: isinstance(task.f, Composite) and applies(task.model)
 
@@ -308,7 +314,7 @@ ROUTES = (
     Route(
         "splitting",
         lambda task: isinstance(task.f, Composite),
-        lambda task: admm(task.splitting, task.x),
+        _splitting,
         _splitting_certifier,
         CHEAP_ITERATIONS,
         serves="total variation, `Analysis` and sums",

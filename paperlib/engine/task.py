@@ -8,12 +8,14 @@ from paperlib.core.arrays import Array
 from paperlib.core.driver import State
 from paperlib.core.loss import Loss, Smooth
 from paperlib.core.operators.base import Operator
+from paperlib.core.operators.composed import Centred
 from paperlib.core.penalty import Penalty
 from paperlib.engine.columns import extraction
 from paperlib.engine.columns.subproblem import Spend, endless_patience
 from paperlib.engine.columns.working_set import WorkingSet
 from paperlib.engine.first_order.scaling import Normalised
 from paperlib.engine.splitting.admm import Splitting
+from paperlib.engine.splitting.maps import Map
 from paperlib.engine.splitting.model import Model
 from paperlib.penalties._separable import Separable
 
@@ -84,6 +86,12 @@ class Task(Generic[F]):
     @cached_property
     def model(self) -> Model:
         return Model.of(self.A, self.loss, self.f, self.setting.at_zero.x)
+
+    @cached_property
+    def uncentred(self) -> Map:
+        """The model's A, or what it was before centring made it dense, if an intercept can stand in for that."""
+        A = self.A
+        return Map(A.inner, self.model.A.zero) if isinstance(A, Centred) and not A.is_adjusted else self.model.A
 
     @cached_property
     def splitting(self) -> Splitting:

@@ -140,11 +140,11 @@ class Centred(Operator):
         self.inner, self.precision, self.input_shape = inner, inner.precision, inner.input_shape
         self.stored = inner.stored and not inner.sparse
         self.in_memory, self.complex_linear = inner.in_memory, inner.complex_linear
-        self._column, self._share = column, column / (column @ column)
+        self.column, self._share = column, column / (column @ column)
         image = inner @ np.ones(inner.shape[1])
         left = self.centred(image)
-        is_rounding = may_shift and EPS < norm(left) / max(norm(image), TINY) <= inner.entry_precision
-        self._rounding = left / inner.shape[1] if is_rounding else None
+        self.is_adjusted = may_shift and EPS < norm(left) / max(norm(image), TINY) <= inner.entry_precision
+        self._rounding = left / inner.shape[1] if self.is_adjusted else None
 
     def multiple(self, z: Array) -> Any:
         """Of `column`, in z."""
@@ -152,7 +152,7 @@ class Centred(Operator):
 
     def centred(self, z: Array) -> Array:
         """z less that multiple."""
-        return z - np.multiply.outer(self._column, self.multiple(z))
+        return z - np.multiply.outer(self.column, self.multiple(z))
 
     def _forward(self, x: Array) -> Array:
         z = self.centred(self.inner @ x)

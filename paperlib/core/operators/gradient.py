@@ -61,15 +61,15 @@ class Gradient(Operator):
             sums[:, -1] -= jumps
 
     def columns(self, index: Array) -> Any:
-        eye, blocks = scipy.sparse.eye_array, []
-        for length, stride, scale in self._axes:
-            line = scipy.sparse.diags_array(scale * (np.arange(length) < length - 1)) @ (eye(length, k=1) - eye(length))
-            blocks.append(
-                scipy.sparse.kron(eye(self.shape[1] // (length * stride)), scipy.sparse.kron(line, eye(stride)))
-            )
-        matrix = scipy.sparse.csc_array(scipy.sparse.vstack(blocks))
-        matrix.eliminate_zeros()
-        return matrix[:, index]
+        """A point enters the difference that ends at it, and the one that begins there."""
+        rows, values = [], []
+        for axis, (length, stride, scale) in enumerate(self._axes):
+            place, own = index // stride % length, axis * self.shape[1] + index
+            rows += [own - stride, own]
+            values += [scale * (place > 0), -scale * (place < length - 1)]
+        is_held = np.transpose(values) != 0
+        entries = np.transpose(values)[is_held], np.transpose(rows)[is_held], np.append(0, is_held.sum(axis=1).cumsum())
+        return scipy.sparse.csc_array(entries, shape=(self.shape[0], len(index)), dtype=float)
 
 
 @kernel

@@ -53,7 +53,7 @@ def jumps(model: Model, x: Array, tol: float, spend: Spend) -> Iterator[State]:
 
 def _steps(model: Model) -> Dense:
     """Column j is what A makes of a step that rises at j."""
-    matrix = model.A.written_out()
+    matrix = model.A.written_out
     matrix = (matrix.toarray() if scipy.sparse.issparse(matrix) else matrix).astype(model.A.zero.dtype, copy=False)
     sums = np.asfortranarray(np.cumsum(matrix[:, ::-1], axis=1)[:, ::-1])
     norms = np.linalg.norm(sums, axis=0)

@@ -76,14 +76,16 @@ class Factored(System):
     def _inverse(self, weights: Array) -> Callable[[Array], Array]:
         S: Any = sum(weight * K.gram for weight, K in zip(weights, self.maps, strict=True))
         diagonal = S.diagonal().real
-        shift = scipy.sparse.diags_array(np.where(diagonal > 0, _SHIFT * diagonal, 1.0))
-        if all(K.has_sparse_gram for K in self.maps):
-            S = scipy.sparse.csc_array(S + shift).astype(self.maps[0].zero.dtype)
+        shift, flops = np.where(diagonal > 0, _SHIFT * diagonal, 1.0), len(diagonal) ** 3  # the fill is not known
+        if scipy.sparse.issparse(S) and all(K.has_sparse_gram for K in self.maps):
+            S = scipy.sparse.csc_array(S + scipy.sparse.diags_array(shift)).astype(self.maps[0].zero.dtype)
             factor = partial(splu, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-            return interruptible(len(diagonal) ** 3, factor, S).solve  # the fill is not known
-        S = S + shift
-        lu = interruptible(len(diagonal) ** 3, scipy.linalg.lu_factor, S.toarray() if scipy.sparse.issparse(S) else S)
-        return partial(scipy.linalg.lu_solve, lu, check_finite=False)
+            return interruptible(flops, factor, S).solve
+        S = np.asarray(S.toarray() if scipy.sparse.issparse(S) else S, self.maps[0].zero.dtype)
+        S.flat[:: len(S) + 1] += shift
+        factor, solve = scipy.linalg.get_lapack_funcs(("getrf", "getrs"), (S,))
+        lu, pivots, _ = interruptible(flops, factor, S)
+        return lambda rhs: solve(lu, pivots, rhs)[0]
 
 
 class Spectral(System):
