@@ -159,7 +159,9 @@ class CrossValidated(Linear):
         for model, unseen in zip(models, np.split(test.targets.T, len(models)), strict=True):
             fits = self._path(model, penalty, alphas)
             rows, intercepts = map(np.concatenate, zip(*(model.coefficients(fit.final) for fit in fits), strict=True))
-            scores = rows @ test.X.T + intercepts[:, None] + (0.0 if test.offset is None else test.offset)
+            used = rows.any(axis=0).nonzero()[0]
+            scores = rows[:, used] @ test.X[:, used].T + intercepts[:, None]
+            scores += 0.0 if test.offset is None else test.offset
             errors = self._errors(unseen, scores.reshape(len(alphas), *unseen.shape))
             table += [(kind @ shares).sum(axis=1) for kind in errors]
             worst = [min(*worst, *(result for fit in fits for result in fit), key=lambda result: result.converged)]

@@ -4,9 +4,9 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import entr, expit
+from scipy.special import expit
 
-from paperlib.core.arrays import EPS, Array, inner, norm
+from paperlib.core.arrays import EPS, TINY, Array, inner, norm
 from paperlib.core.conic import Program
 from paperlib.core.jit import ScalarKernel, kernel
 from paperlib.core.loss import Smooth, Units
@@ -44,7 +44,8 @@ class Logistic(Smooth):
         return self._with(b=signs, classes=classes)
 
     def value(self, z: Array) -> float:
-        return inner(self.weights, np.logaddexp(0, -self.b * self._shifted(z)))
+        margins = self.b * self._shifted(z)  # `logaddexp` says the same, at four times the cost
+        return inner(self.weights, np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0))
 
     def gradient(self, z: Array) -> Array:
         return -self.weights * self.b * expit(-self.b * self._shifted(z))
@@ -73,7 +74,7 @@ class Logistic(Smooth):
         if p.min() < 0 or p.max() > 1 + 4 * EPS:
             return -np.inf
         p = np.minimum(p, 1 - EPS / 2)
-        return inner(self.weights, entr(p) - (1 - p) * np.log1p(-p)) - self._at_the_offset(theta)
+        return inner(self.weights, -p * np.log(p + TINY) - (1 - p) * np.log1p(-p)) - self._at_the_offset(theta)
 
     def normalised(self) -> Units:
         return Units(self._with(weights=self.weights / self.lipschitz, lipschitz=1.0), 1.0, self.lipschitz)

@@ -23,8 +23,9 @@ def correlation_of(
     if is_gram:
         return tracked[j]
     total, column = tracked.dtype.type(0), values[pointers[j] : pointers[j + 1]]
-    for p in range(len(column)):
-        total += np.conj(column[p]) * tracked[p if rows is None else rows[pointers[j] + p]]
+    first = np.uint64(pointers[j])  # unsigned indices spare a test for negative ones
+    for p in range(np.uint64(len(column))):
+        total += np.conj(column[p]) * tracked[p if rows is None else np.uint64(rows[first + p])]
     return total
 
 
@@ -32,9 +33,9 @@ def correlation_of(
 def subtract_column(
     values: Array, rows: Array | None, pointers: Array, j: int, amount: complex, tracked: Array
 ) -> None:
-    column = values[pointers[j] : pointers[j + 1]]
-    for p in range(len(column)):
-        tracked[p if rows is None else rows[pointers[j] + p]] -= amount * column[p]
+    column, first = values[pointers[j] : pointers[j + 1]], np.uint64(pointers[j])
+    for p in range(np.uint64(len(column))):
+        tracked[p if rows is None else np.uint64(rows[first + p])] -= amount * column[p]
 
 
 @kernel
