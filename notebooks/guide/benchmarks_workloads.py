@@ -97,6 +97,21 @@ races = {label: ("path", source) for label, source in lab.pick({"small": ["tissu
 compare(races, "speed_paths", "A lasso path. Equal accuracy is 1e-8, and a speed-up below 1 is a loss.", both)
 
 # %% [markdown]
+# The same for the logistic and Poisson losses, with an intercept. The counts are simulated around each set's target.
+
+# %%
+models = {
+    "logistic: voice features": ("binomial", ["speech"]),
+    "logistic: simulated, correlated": ("binomial", ["correlated", 200, 2000]),
+    "logistic: words of tweets": ("binomial", ["tweets", 3000]),
+    "Poisson: genes of tissues": ("poisson", ["tissues", 150]),
+    "Poisson: simulated, correlated": ("poisson", ["correlated", 200, 2000]),
+}
+small = {"Poisson": ("poisson", ["correlated", 50, 30])}
+races = {label: ("glm_path", *model) for label, model in lab.pick(small, models).items()}
+compare(races, "speed_glm_paths", "A logistic or Poisson path. Equal accuracy is 1e-8.", both)
+
+# %% [markdown]
 # ## Cross-validation
 #
 # There are five folds and 100 values of μ. The error is the worst relative error of the held-out loss.
@@ -107,11 +122,9 @@ races = {
     "lasso: genes of cell lines": ("lasso_cv", ["genes"]),
     "lasso: diamonds, cubic terms": ("lasso_cv", ["diamonds", 3]),
     "lasso: simulated, correlated": ("lasso_cv", ["correlated", 500, 2000]),
-    "logistic: voice features": ("logistic_cv", ["speech"]),
-    "logistic: simulated, correlated": ("logistic_cv", ["correlated", 200, 2000]),
-    "logistic: words of tweets": ("logistic_cv", ["tweets", 3000]),
 }
-small = {"lasso": ("lasso_cv", ["diabetes"]), "logistic": ("logistic_cv", ["correlated", 50, 30])}
+races |= {label: ("glm_cv", *model) for label, model in models.items()}
+small = {"lasso": ("lasso_cv", ["diabetes"]), "logistic": ("glm_cv", "binomial", ["correlated", 50, 30])}
 compare(lab.pick(small, races), "speed_cross_validation", "Cross-validation. Equal accuracy is 1e-4.", both)
 
 # %% [markdown]

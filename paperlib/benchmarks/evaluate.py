@@ -34,6 +34,23 @@ def lasso_excess(A: Any, b: Array, mus: Array, duals: Array) -> Callable[[Any], 
     return excess
 
 
+def glm_excess(family: str, X: Any, y: Array, mus: Array, best: Array) -> Callable[[Array], float]:
+    """The judge of a logistic or Poisson path, with an intercept and coefficients in each row: the largest relative
+    difference of an objective from that of the `best` path known, in either direction."""
+
+    def objectives(rows: Array) -> Array:
+        z = rows[:, :1] + rows[:, 1:] @ X.T
+        losses = np.logaddexp(0, z) - y * z if family == "binomial" else special.kl_div(y, np.exp(z))
+        return losses.mean(axis=1) + mus * np.abs(rows[:, 1:]).sum(axis=1)
+
+    def excess(rows: Array) -> float:
+        if rows.size < best.size:  # the solver gave up on the way
+            return np.inf
+        return largest_ratio(objectives(best), objectives(rows.reshape(best.shape)))
+
+    return excess
+
+
 def variation_excess(A: Any, b: Array, mu: float, isotropic: bool, theta: Array, u: Array) -> Callable[[Array], float]:
     """The judge of total variation: the objective's relative excess over the bound from θ and u, which are checked."""
 

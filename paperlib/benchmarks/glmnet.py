@@ -21,8 +21,10 @@ shape <- get("shape"); y <- get("y"); lambda <- get("lambda"); folds <- get("fol
 X <- if (!file.exists("rows")) matrix(get("X"), shape[1]) else
   Matrix::sparseMatrix(i = get("rows"), p = get("pointers"), x = get("X"), dims = shape, index1 = FALSE)
 path <- function(...) glmnet(X, y, lambda = lambda, standardize = FALSE, intercept = FALSE, maxit = 1e7, ...)$beta
-logistic_cv <- function(...)
-  cv.glmnet(X, y, family = "binomial", lambda = lambda, foldid = folds, standardize = FALSE, maxit = 1e7, ...)$cvm / 2
+glm_path <- function(...)
+  coef(glmnet(X, y, family = family, lambda = lambda, standardize = FALSE, maxit = 1e7, ...))
+glm_cv <- function(...)
+  cv.glmnet(X, y, family = family, lambda = lambda, foldid = folds, standardize = FALSE, maxit = 1e7, ...)$cvm / 2
 run <- function(job, ...) {
   began <- Sys.time(); value <- suppressWarnings(job(...)); elapsed <- as.numeric(Sys.time() - began, units = "secs")
   writeBin(as.vector(value), "value"); cat(elapsed, "\\n"); flush(stdout())
@@ -39,7 +41,7 @@ def is_installed() -> bool:
 class Glmnet:
     """One data set, with its values of λ and each row's fold, held in R."""
 
-    def __init__(self, X: Any, y: Array, lambdas: Array, folds: Any = ()) -> None:
+    def __init__(self, X: Any, y: Array, lambdas: Array, folds: Any = (), family: str = "gaussian") -> None:
         self._folder = Path(tempfile.mkdtemp())
         arrays = {"shape": X.shape, "y": y, "lambda": lambdas, "folds": np.add(folds, 1)}
         if scipy.sparse.issparse(X):
@@ -49,11 +51,12 @@ class Glmnet:
             np.asarray(values, float).T.tofile(self._folder / name)
         command, pipe = ["R", "--vanilla", "--no-echo"], subprocess.PIPE
         self._process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=self._folder, text=True, bufsize=1)
-        print(_SETUP, file=self._process.stdin)
+        print(_SETUP, f'family <- "{family}"', file=self._process.stdin)
         weakref.finalize(self, _close, self._process, self._folder)
 
     def run(self, job: str, thresh: float | None = None) -> Timed:
-        """ "path" gives the coefficients for one λ after another, and "logistic_cv" the mean held-out loss."""
+        """The job "path" gives the lasso's coefficients for one λ after another. "glm_path" gives the family's, each
+        after its intercept, and "glm_cv" half the mean held-out deviance."""
         self._process.stdin.write(f"run({job}{'' if thresh is None else f', thresh = {thresh:g}'})\n")
         if not (answer := self._process.stdout.readline()):
             raise RuntimeError("R stopped with an error while it ran glmnet")

@@ -21,6 +21,8 @@ from paperlib.benchmarks import datasets, evaluate, glmnet, races
 from paperlib.benchmarks.race import Race, hold
 from paperlib.core.arrays import Array
 from paperlib.datasets import papers
+from paperlib.losses import Logistic, Poisson
+from paperlib.penalties import L1
 
 Solver = Callable[..., Any]  # takes a tolerance, or nothing for its default
 
@@ -28,6 +30,7 @@ _LENGTH, _FOLDS = 100, 5
 _WIDE_DEPTH, _TALL_DEPTH = 1e-2, 1e-4  # of a path: glmnet's defaults
 _OBJECTIVE, _HELD_OUT, _CONSTRAINED = 1e-8, 1e-4, 1e-6  # the accuracies asked of each kind of answer
 _MANY_ITERATIONS = 100_000
+_COUNT, _SPREAD = 3, 0.5  # a typical simulated count, and the standard deviation of the logarithm of its mean
 
 
 def _race(X: Any, error: Callable[[Any], float], accuracy: float, solvers: dict[str, Solver], loosest: float) -> Race:
@@ -77,20 +80,42 @@ def lasso_cv(source: list[Any], seed: int) -> Race:
     return _race(X, partial(evaluate.largest_ratio, solvers["paperlib"](1e-10)), _HELD_OUT, solvers, 1e-4)
 
 
-def logistic_cv(source: list[Any], seed: int) -> Race:
+def _glm_data(family: str, source: list[Any], seed: int) -> tuple[Any, Array, Array]:
+    """X, labels or counts drawn around the target, and the values of λ. The rows fill equal folds."""
     X, y = datasets.load(source, seed)
-    rows = len(y) // _FOLDS * _FOLDS  # equal folds, so that both solvers average them alike
-    X, y, folds = X[:rows], 1.0 * (y[:rows] > 0), np.arange(rows) % _FOLDS
-    alphas = np.abs(X.T @ (y - y.mean())).max() / rows * np.geomspace(1, _WIDE_DEPTH, _LENGTH)
+    rows = len(y) // _FOLDS * _FOLDS  # so that both solvers average the folds alike
+    X, y = X[:rows], y[:rows]
+    y = 1.0 * (y > 0 if family == "binomial" else np.random.default_rng(seed).poisson(_COUNT * np.exp(_SPREAD * y)))
+    return X, y, np.abs(X.T @ (y - y.mean())).max() / rows * np.geomspace(1, _WIDE_DEPTH, _LENGTH)
+
+
+def glm_path(family: str, source: list[Any], seed: int) -> Race:
+    """`family` is glmnet's name for the loss: "binomial" or "poisson"."""
+    X, y, mus = _glm_data(family, source, seed)
+    loss = Logistic(y) if family == "binomial" else Poisson(y)
+
+    def solved(**given: Any) -> Array:
+        found = paperlib.solve_path(X, loss, L1(1), mus, intercept=True, **given)
+        return np.column_stack([found.intercept, found.x])
+
+    solvers = {"paperlib": _with_tolerance(solved)}
+    if glmnet.is_installed():
+        solvers["glmnet"] = partial(glmnet.Glmnet(X, y, mus, family=family).run, "glm_path")
+    return _race(X, evaluate.glm_excess(family, X, y, mus, solved(tol=1e-11)), _OBJECTIVE, solvers, 1e-6)
+
+
+def glm_cv(family: str, source: list[Any], seed: int) -> Race:
+    X, y, alphas = _glm_data(family, source, seed)
+    folds = np.arange(len(y)) % _FOLDS
+    kind = estimators.SparseLogisticRegressionCV if family == "binomial" else estimators.SparsePoissonRegressionCV
 
     def curve(**given: Any) -> Array:
-        model = estimators.SparseLogisticRegressionCV(alphas, cv=PredefinedSplit(folds), **given)
-        return model.fit(X, y).loss_path_.mean(axis=1)
+        return kind(alphas, cv=PredefinedSplit(folds), **given).fit(X, y).loss_path_.mean(axis=1)
 
     solvers = {"paperlib": _with_tolerance(curve)}
     if glmnet.is_installed():
-        solvers["glmnet"] = partial(glmnet.Glmnet(X, y, alphas, folds).run, "logistic_cv")
-    return _race(X, partial(evaluate.largest_ratio, curve(tol=1e-10)), _HELD_OUT, solvers, 1e-4)
+        solvers["glmnet"] = partial(glmnet.Glmnet(X, y, alphas, folds, family).run, "glm_cv")
+    return _race(X, partial(evaluate.largest_ratio, curve(tol=1e-11)), _HELD_OUT, solvers, 1e-4)
 
 
 def signals(source: list[Any], ratio: float, seed: int) -> Race:
@@ -157,7 +182,7 @@ def inpainting(side: int, seed: int) -> Race:
 
 def run_workload(kind: str, arguments: list[Any], seed: int, repeats: int, patience: float) -> list[dict[str, Any]]:
     """Build the race of this name and hold it."""
-    known = path, lasso_cv, logistic_cv, signals, single, compressible, deconvolution, inpainting
+    known = path, lasso_cv, glm_path, glm_cv, signals, single, compressible, deconvolution, inpainting
     build: Any = {each.__name__: each for each in known}[kind]
     rows = hold(build(*arguments, seed), repeats, patience)
     return [{name: value for name, value in row.items() if name != "ladder"} for row in rows]

@@ -31,6 +31,7 @@ from paperlib.penalties._separable import Convex, Separable
 from paperlib.penalties._sum import Composite
 
 _ROUNDS, _QUASI_NEWTON_ITERATIONS, CHEAP_ITERATIONS = 1000, 20_000, 200_000  # the default limits
+_FAR_FROM_ZERO = 2  # a correlation of this many times μ rules out x = 0
 _SPLITTING_SET_UP = 20  # its cost, in iterations
 
 
@@ -93,6 +94,9 @@ def _zero_may_solve(task: Task[Any]) -> bool:
     f = task.f
     if isinstance(f, Composite) or not (f.box is None or f.box.holds_zero):
         return False
+    if isinstance(f, Convex) and not task.loss.constraint:  # this costs far less than a certificate
+        assert task.setting.at_zero.correlation is not None
+        return max(f.dual_scales(task.setting.at_zero.correlation)) < _FAR_FROM_ZERO
     return f.has_dual or (isinstance(f, Separable) and not task.x.any() and not _starts_reweighted(task))
 
 

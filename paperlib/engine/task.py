@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from paperlib.core.arrays import Array
 from paperlib.core.driver import State
 from paperlib.core.loss import Loss, Smooth
@@ -28,11 +30,16 @@ class Setting:
 
     A: Operator
     loss: Loss
-    at_zero: State  # with the gradient of the loss, or of its smooth relaxation
     precision: float  # of the coarsest product
     solves: int = 1  # that are expected
     working_set: WorkingSet | None = None
     products: int = 0  # that first-order routes have spent
+
+    @cached_property
+    def at_zero(self) -> State:
+        """With the gradient of the loss, or of its smooth relaxation. Its pass over A also finds the column norms."""
+        theta = -self.loss.relaxed().gradient(fitted := np.zeros_like(self.loss.b))
+        return State(self.A.zeros(theta), theta, fitted=fitted, correlation=self.A.adjoint_and_norms(theta))
 
     @cached_property
     def is_coherent(self) -> bool:
@@ -85,7 +92,7 @@ class Task(Generic[F]):
 
     @cached_property
     def model(self) -> Model:
-        return Model.of(self.A, self.loss, self.f, self.setting.at_zero.x)
+        return Model.of(self.A, self.loss, self.f, self.A.zeros(self.loss.b))
 
     @cached_property
     def uncentred(self) -> Map:

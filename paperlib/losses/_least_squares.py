@@ -29,7 +29,8 @@ class LeastSquares(Smooth):
         return self.lipschitz / 2 * inner(misfit, self._weighted(misfit))
 
     def gradient(self, z: Array) -> Array:
-        return self.lipschitz * self._weighted(self._misfit(z))
+        misfit = self._weighted(self._misfit(z))
+        return misfit if self.lipschitz == 1 else self.lipschitz * misfit
 
     def prox(self, v: Array, t: float) -> Array:
         step = t * self.lipschitz if self.weights.size == 1 else t * self.lipschitz * self._w

@@ -61,10 +61,10 @@ class Separable(Penalty):
         """The penalty at x."""
         if self.entrywise and x.ndim == 2:
             return sum(map(self.value, x.T))
-        return self._cost_of(self._block_norms(x))
+        return self._cost_of(x)
 
-    def _cost_of(self, sizes: Array) -> float:
-        return _total(self.cost.address, sizes, self._matching(len(sizes)), self.extra, self._shares)
+    def _cost_of(self, x: Array) -> float:
+        return _total(self.cost.address, self._block_norms(x), self._matching(len(x)), self.extra, self._shares)
 
     def prox(self, v: Array, t: Steps) -> Array:
         """argmin over x of t·penalty(x) + ½‖x − v‖²."""
@@ -270,9 +270,9 @@ class Norm(Convex):
         level = step * mu
         return 0.0 if size <= level else size - level
 
-    def _cost_of(self, sizes: Array) -> float:
-        weights = self._matching(len(sizes)) * self._shares
-        return float(weights[0] * sizes.sum() if len(weights) == 1 else weights @ sizes)
+    def _cost_of(self, x: Array) -> float:
+        is_plain = self.labels is None and x.ndim == 1 and x.dtype == float
+        return _weighted_sizes(x if is_plain else self._block_norms(x), self._matching(len(x)) * self._shares)
 
     def _shrunk(self, v: Array, gradient: Array | None, t: Steps) -> Array:
         mu = self._matching(len(v))
@@ -305,6 +305,15 @@ def _soft_threshold(v: Array, gradient: Array | None, step: float, mu: Array) ->
         size, level = abs(point), step * (mu[j] if each_mu else mu[0])
         out[j] = 0.0 if size <= level else np.copysign(size - level, point)
     return out
+
+
+@kernel
+def _weighted_sizes(v: Array, weights: Array) -> float:
+    """`_total` for a norm, likewise."""
+    total, each_weight = 0.0, len(weights) > 1
+    for j in range(len(v)):
+        total += abs(v[j]) * (weights[j] if each_weight else weights[0])
+    return total
 
 
 @kernel

@@ -61,10 +61,10 @@ def measurements(A: Operator, b: Any, names: tuple[str, str] = ("A", "b")) -> Ar
     return np.ascontiguousarray(b, dtype=np.result_type(A.dtype, b))
 
 
-def first_pass(A: Operator, r: Array, name: str) -> Array:
-    """Aᴴr, from the one pass that also finds the column norms, and through them any NaN or inf in A."""
+def first_pass(A: Operator, make: Callable[[], Any], name: str) -> Array:
+    """Make the pass that gives Aᴴr and the column norms, and through those find any NaN or inf in A."""
     with np.errstate(invalid="ignore", over="ignore"):
-        correlation = A.adjoint_and_norms(r)
+        correlation: Array = make()
         largest = A.column_norms.max()
     if not np.isfinite(largest):
         column = np.argmin(np.isfinite(A.column_norms))
@@ -75,12 +75,11 @@ def first_pass(A: Operator, r: Array, name: str) -> Array:
 
 
 def starting_point(x0: Any, zero: Array) -> Array:
-    """`zero`, filled with x0 if there is one."""
-    if x0 is not None:
-        x0 = finite(x0, "x0")
-        if x0.shape != zero.shape:
-            raise ValueError(f"x0 must have the solution's shape {zero.shape}, but has {x0.shape}")
-        if x0.dtype.kind == "c" and zero.dtype.kind != "c":
-            raise ValueError("x0 is complex but the problem is real")
-        zero[...] = x0
+    """`zero`, filled with x0."""
+    x0 = finite(x0, "x0")
+    if x0.shape != zero.shape:
+        raise ValueError(f"x0 must have the solution's shape {zero.shape}, but has {x0.shape}")
+    if x0.dtype.kind == "c" and zero.dtype.kind != "c":
+        raise ValueError("x0 is complex but the problem is real")
+    zero[...] = x0
     return zero

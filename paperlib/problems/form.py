@@ -24,9 +24,11 @@ class Form:
     But that would spoil the grid of an image, so there it is taken off the residual instead, where the loss allows.
     """
 
-    def __init__(self, A: Operator, problem: Problem, column: Array, may_write_out: bool) -> None:
+    def __init__(self, A: Operator, problem: Problem, column: Array | None, may_write_out: bool) -> None:
         (loss, rows, factors), f = problem.loss.simplified(), problem.penalty.simplest()
         self._rows = None if rows is None else Rows(A, factors, rows)
+        if column is None:
+            column = np.ones(A.shape[0]) if problem.intercept else np.broadcast_to(1.0, A.shape[0])
         if self._rows is not None:
             A, column = self._rows, factors * column[rows]
         self._n, self._is_real, self._centre, self._unit = A.shape[1], problem.real, 0.0, 1.0

@@ -80,7 +80,7 @@ def solve(
     f, loss = problem.penalty, problem.loss
     options = _options(problem, method, tol, max_iter, callback, progress)
     x0 = np.ravel(x0) if np.shape(x0) in {problem.shape, f.shape} - {()} else x0
-    x = checks.starting_point(x0, problem.zeros(A))
+    x = None if x0 is None else checks.starting_point(x0, problem.zeros(A))
     if problem.is_several:
         by_columns = replace(problem, loss=loss.with_data(np.asfortranarray(loss.b)))
         results = Solver(A, by_columns, options, x).columns()

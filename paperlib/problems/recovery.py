@@ -165,7 +165,7 @@ def mu_max(A: Any, b: Any, *, joint: bool = False) -> float:
     3.0
     """
     A = as_operator(A)
-    correlation = checks.first_pass(A, checks.measurements(A, b), "A")
+    correlation = checks.first_pass(A, lambda: A.adjoint_and_norms(checks.measurements(A, b)), "A")
     return float((magnitudes(correlation) if joint else np.abs(correlation)).max())
 
 

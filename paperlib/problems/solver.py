@@ -50,14 +50,12 @@ class Solver:
     ) -> None:
         self.problem, self._asked, self._given = problem, options, A
         self._reporter = Reporter(A, problem, options)
-        self.options, self._column = self._reporter.options, np.ones(A.shape[0]) if column is None else column
+        self.options, self._column = self._reporter.options, column
         self._form = form = Form(A, problem, self._column, may_write_out=options.method == "auto")
-        zero, fitted = form.unknowns(problem.zeros(A)), np.zeros_like(form.loss.b)
-        theta = -form.loss.relaxed().gradient(fitted)
-        correlation = theta if isinstance(form.A, Identity) else checks.first_pass(form.A, theta, problem.loss.names[0])
-        at_zero = State(zero, theta, fitted=fitted, correlation=correlation)
-        self.setting = Setting(form.A, form.loss, at_zero, self._reporter.precision)
-        self.x = self._start(zero.copy() if x0 is None else form.unknowns(x0))
+        self.setting = Setting(form.A, form.loss, self._reporter.precision)
+        if not isinstance(form.A, Identity):
+            checks.first_pass(form.A, lambda: self.setting.at_zero.correlation, problem.loss.names[0])
+        self.x = self._start(form.A.zeros(form.loss.b) if x0 is None else form.unknowns(x0))
 
     def _start(self, x: Array) -> Array:
         A, loss, f = self._form.A, self._form.loss, self._form.penalty(self.problem.penalty)

@@ -95,7 +95,8 @@ class AnalysisCertifier:
         return self.model.penalty(irregular(len(self.model.A.zero)))
 
     def _pulled_back(self, us: Sequence[Array]) -> Array:
-        return sum((D.adjoint(u) for (D, _), u in zip(self.model.terms, us, strict=True)), self.model.A.zero)
+        parts = [D.adjoint(u) for (D, _), u in zip(self.model.terms, us, strict=True)] or [self.model.A.zero]
+        return sum(parts[1:], parts[0])
 
     def _complementarity(self, state: State, us: Sequence[Array]) -> float:
         """The penalties' share of the gap, if the multipliers needed no correction."""
@@ -108,12 +109,14 @@ class AnalysisCertifier:
         is_linear = self.loss.constraint and all(g.is_norm for g, _ in terms)  # then θ goes right to the boundary
         least = max(float(not is_linear), self.loss.dual_scale(theta))
         scale = max([least, *(min(g.dual_scales(u)) for g, u in terms)]) or 1.0
-        bound = self.loss.dual_value(theta / scale) - sum(g.conjugate_inside(u / scale) for g, u in terms)
+        if scale != 1:
+            theta, terms = theta / scale, [(g, u / scale) for g, u in terms]
+        bound = self.loss.dual_value(theta) - sum(g.conjugate_inside(u) for g, u in terms)
         if box is not None and isinstance(slack, np.ndarray):
             bound -= box.support(slack) / scale
-        if not bound > (at_zero := -sum(g.conjugate_inside(0 * u) for g, u in terms)):
-            bound, scale = at_zero, math.inf
-        return bound, (theta / scale, [u / scale for u in us])
+        if not bound > (at_zero := -sum(g.conjugate_inside(0 * u) for g, u in terms if not g.is_norm)):
+            return at_zero, (np.zeros_like(theta), [np.zeros_like(u) for u in us])
+        return bound, (theta, [u for _, u in terms])
 
     def _spread(self, theta: Array, us: list[Array], slack: Array | float, objective: float, tol: float) -> Dual:
         """Scaling pays for the largest excess of any uₖ over its bound, so that is spread out first: by projecting onto
