@@ -51,8 +51,8 @@ _STEP_OVERHEAD, _STEP_PER_ROW, _STEP_PER_ENTRY = 2.5e-4, 2e-8, 2e-9
 
 def _maps(task: Task[Any]) -> list[Operator]:
     if not isinstance(task.f, Composite):
-        return [task.A]
-    return [K.compact for K in (task.uncentred, *(D for D, _ in task.model.terms))]
+        return [task.uncentred.operator if task.uncentred else task.A]
+    return [K.compact for K in (task.uncentred or task.model.A, *(D for D, _ in task.model.terms))]
 
 
 def _width(v: Array) -> int:
@@ -157,7 +157,7 @@ def _solve(
     for M, g in zip(matrices, [loss, *functions], strict=True):
         typical = size if g is loss else norm(M @ (sizes * irregular(len(sizes)))) / math.sqrt(M.shape[0]) or 1.0
         real, moves, at_guess = _on_real_numbers(M, guess), step, (task.A if g is loss else M) @ guess
-        if g is loss and isinstance(A := task.A, Centred) and task.uncentred.operator is not A:  # a free intercept
+        if g is loss and task.uncentred and isinstance(A := task.A, Centred):  # a free intercept
             real = scipy.sparse.hstack([real, _on_real_numbers(A.column[:, None], guess)])
             moves = np.vstack([step, program.variables(np.full((1, _width(guess)), size / norm(A.column)))])
         g.conic(program, z := program.image(real, moves, at_guess, typical))

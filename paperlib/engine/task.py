@@ -95,10 +95,10 @@ class Task(Generic[F]):
         return Model.of(self.A, self.loss, self.f, self.A.zeros(self.loss.b))
 
     @cached_property
-    def uncentred(self) -> Map:
-        """The model's A, or what it was before centring made it dense, if an intercept can stand in for that."""
+    def uncentred(self) -> Map | None:
+        """What A was before centring made it dense, if a free intercept can stand in for that."""
         A = self.A
-        return Map(A.inner, self.model.A.zero) if isinstance(A, Centred) and not A.is_adjusted else self.model.A
+        return Map(A.inner, A.zeros(self.loss.b)) if isinstance(A, Centred) and not A.is_adjusted else None
 
     @cached_property
     def splitting(self) -> Splitting:

@@ -9,12 +9,13 @@ import pytest
 from helpers import STORAGE, assert_proof, normal, sparse_problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import entr, expit, kl_div, xlogy
 from sklearn import linear_model
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import paperlib
 from paperlib.core.operators.convert import as_operator
-from paperlib.engine.columns import cholesky
+from paperlib.engine.columns import active_set, cholesky
 from paperlib.engine.constraints.interior_point import interior_point
 from paperlib.estimators import LassoCV
 from paperlib.losses import LeastSquares, Logistic, Poisson
@@ -74,6 +75,36 @@ def test_a_fine_path_equals_single_solves(seed, kind, f, storage, intercept, pos
         assert value == pytest.approx(result.objective, rel=1e-12)
         assert value == pytest.approx(alone.objective, rel=1e-8)
         assert not intercept or abs(result.dual.sum()) <= 1e-9 * np.abs(result.dual).sum()
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 999), st.sampled_from([None, 0.5, 1e5]), st.sampled_from([0, 1000]), st.sampled_from([30, 300]))
+def test_each_point_of_a_logistic_or_poisson_path_has_its_own_proof(seed, counts, mean, rows):
+    """The dual points are those of Newton's model, and not the loss's gradient."""
+    rng = np.random.default_rng(seed)
+    X = normal(rng, (rows, 50))
+    z, X = X[:, :4].sum(axis=1) / 2, X + mean
+    y = 1.0 * (rng.random(rows) < expit(2 * z) if counts is None else rng.poisson(counts * np.exp(z)))
+    mus = np.abs(X.T @ (y - y.mean())).max() / rows * np.geomspace(1, 1e-3, 80)
+    path = paperlib.solve_path(X, Logistic(y) if counts is None else Poisson(y), L1(1), mus, intercept=True)
+    assert [result.route for result in path.results].count("batch") > 60
+    for mu, result in zip(mus, path.results, strict=True):
+        z, theta = X @ result.x + result.intercept, result.dual
+        assert abs(theta.sum()) <= 1e-13 * np.abs(theta).sum()
+        means = y - rows * theta / max(1, np.abs(X.T @ theta).max() / mu)
+        if counts is None:
+            primal, dual = np.logaddexp(0, z) - y * z, entr(means) + entr(1 - means)
+        else:
+            primal, dual = kl_div(y, np.exp(z)), xlogy(y, y) - y + entr(means) + means
+        assert 1 - dual.mean() / (primal.mean() + mu * np.abs(result.x).sum()) <= 1.1e-8
+
+
+def test_a_path_holds_few_more_columns_than_it_uses(monkeypatch):
+    (A, b, _), widths, solve = sparse_problem(200, 3000, 20, noise=0.3), [], active_set.along_path
+    monkeypatch.setattr(active_set, "along_path", lambda B, *rest: widths.append(B.shape[1]) or solve(B, *rest))
+    path = paperlib.lasso_path(A, b, paperlib.mu_max(A, b) * np.geomspace(1, 0.01, 100))
+    assert {result.route for result in path.results} == {"batch"}
+    assert max(widths) < 3 * np.count_nonzero(path.x[-1])
 
 
 def test_passes_are_each_solves_own():

@@ -2,16 +2,25 @@
 
 import numpy as np
 import pytest
+import scipy.ndimage
 from helpers import normal, sparse_problem
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
+from scipy.sparse.linalg import LinearOperator
 
 import paperlib
+from paperlib.core.operators.convert import as_operator
+from paperlib.core.operators.gradient import Gradient
 from paperlib.engine.columns.anderson import extrapolate
 from paperlib.engine.columns.coordinate_descent import _compiled
 from paperlib.engine.columns.newton_system import newton_solve
 from paperlib.engine.columns.semismooth_newton import semismooth_newton
 from paperlib.engine.columns.submatrix import Submatrix
 from paperlib.engine.constraints.pareto import _secant, _share_left
+from paperlib.engine.first_order.face import Pairs
+from paperlib.engine.splitting.maps import Basis, Map
+from paperlib.engine.splitting.systems import Spectral
 from paperlib.losses import LeastSquares
 from paperlib.penalties import L1, ElasticNet, Group
 
@@ -54,3 +63,66 @@ def test_the_secant_is_exact_for_a_power_law():
         return (0.8 / mu) ** 0.5
 
     assert _secant((1.5, ratio(1.5)), (1.0, ratio(1.0))) == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("count", [0, 2, 8])
+@pytest.mark.parametrize(("shape", "dtype"), [((12,), float), ((12,), complex), ((12, 2), float)])
+@pytest.mark.parametrize("f", PENALTIES, ids=str)
+def test_the_quasi_newton_step_is_that_of_the_bfgs_matrix(f, shape, dtype, count, rng):
+    x, correlation, rows, pairs = normal(rng, shape, dtype), normal(rng, shape, dtype), np.arange(3, 12), []
+    face, memory, step = f.on(rows), Pairs(x), 0.3
+
+    def reals(v):
+        return v[rows].ravel().view(float)
+
+    def gradient(v):
+        v = v.view(dtype).reshape(x[rows].shape)
+        return (face.slope(face.sizes(v)) / face.sizes(v) * v.T).T.ravel().view(float)
+
+    bend, identity = approx_fprime(reals(x), gradient), np.eye(len(reals(x)))
+    for _ in range(count):
+        memory.steps[memory.spare] = s = normal(rng, shape, dtype)
+        memory.changes[memory.spare] = y = s * rng.uniform(1, 3, shape)
+        memory.keep()
+        pairs = [*pairs, (reals(s), reals(y) + bend @ reals(s))][-5:]
+    inverse = np.linalg.inv(identity / step + bend)
+    if pairs and len(identity) == len(rows) and f.labels is None:
+        inverse = identity * (pairs[-1][0] @ pairs[-1][1]) / (pairs[-1][1] @ pairs[-1][1])
+    for s, y in pairs:
+        across = identity - np.outer(s, y) / (s @ y)
+        inverse = across @ inverse @ across.T + np.outer(s, s) / (s @ y)
+    found = memory.newton_step(face, rows, x[rows], correlation[rows], np.array([step]))
+    np.testing.assert_allclose(
+        found.ravel().view(float), inverse @ (reals(correlation) - gradient(reals(x))), atol=1e-5
+    )
+
+
+@given(st.lists(st.integers(0, 7), max_size=12), st.sampled_from([float, complex]), st.sampled_from("CF"))
+def test_the_gram_matrix_follows_columns_that_are_added(counts, dtype, order):
+    A = np.array(normal(np.random.default_rng(0), (9, 104), dtype), order=order)
+    held, k = Submatrix(A[:, :20]), 20
+    for count in counts:
+        held, k = held.extended(as_operator(A), np.arange(k, k + count)), k + count
+        if count % 2:
+            np.testing.assert_allclose(held.gram_rows[:, :k], A[:, :k].conj().T @ A[:, :k], atol=1e-12)
+    np.testing.assert_allclose(held.gram, A[:, :k].conj().T @ A[:, :k], atol=1e-12)
+
+
+@pytest.mark.parametrize(("grid", "scales"), [((5,), ()), ((3, 4), (2.0, 0.5)), ((2, 1, 3), (1.0, 1.0, 0.0))])
+def test_the_columns_of_the_gradient_are_its_products(grid, scales):
+    D = Gradient(grid, scales)
+    index = np.arange(D.shape[1])[::-2]
+    np.testing.assert_array_equal(D.columns(index).toarray().T, [D @ unit for unit in np.eye(D.shape[1])[index]])
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_periodic_blur_needs_no_product_of_its_own_in_conjugate_gradients(dtype, rng, monkeypatch):
+    def blur(v):
+        return scipy.ndimage.gaussian_filter(v.reshape(6, 9), 1, mode="wrap").ravel()
+
+    A, D = as_operator(LinearOperator((54, 54), blur, blur, dtype=float)), Gradient((6, 9), (1.0, 2.0))
+    system, rhs = Spectral([Map(K, np.zeros(54, dtype)) for K in (A, D)], Basis((6, 9), True)), normal(rng, 54, dtype)
+    system.weigh(np.array([1.0, 0.3]))
+    monkeypatch.setattr(system, "product", None)
+    x = system.solve(rhs, 1e-12, 100)[0]
+    np.testing.assert_allclose(blur(blur(x)) + 0.3 * D.adjoint(D @ x), rhs, atol=1e-9)

@@ -1,13 +1,17 @@
 """Which route answers, and that a harmless change to a problem is no cliff."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse
 from helpers import assert_proof, sparse_problem
+from scipy.optimize import nnls
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import paperlib
 from paperlib import datasets
+from paperlib.core.conic import Program
+from paperlib.engine import routes
 from paperlib.engine.routes import ROUTES
 from paperlib.losses import Absolute, Ball, Huber, LeastSquares, Poisson, Quantile
 from paperlib.penalties import L1, Analysis, Group, Nuclear, TotalVariation
@@ -95,3 +99,55 @@ def test_denoising_under_a_loss_with_bounded_slopes_is_proved_soon_after_it_is_s
     assert np.hypot(*u).max() <= mu * (1 + 1e-12)
     assert np.allclose(theta, np.clip(theta, *map(np.ravel, data.slopes())), rtol=0, atol=1e-12)
     assert b.ravel() @ theta >= (1 - 1e-4) * result.objective
+
+
+def test_a_long_quasi_newton_run_is_checked_less_often_unless_a_callback_watches():
+    data, seen = datasets.load("p3poly"), []
+    alone, watched = (paperlib.bpdn(data.A, data.b, data.sigma, callback=each) for each in (None, seen.append))
+    assert (alone.route, len(seen)) == ("quasi-newton", watched.iterations)
+    assert len(alone.history["error"]) < 0.7 * alone.iterations <= 0.7 * 1.1 * watched.iterations
+
+
+@pytest.fixture
+def conic_solves(monkeypatch):
+    programs, solve = [], Program.solve
+    monkeypatch.setattr(
+        Program, "solve", lambda self, *args, **given: programs.append(self) or solve(self, *args, **given)
+    )
+    return programs
+
+
+def test_a_ball_that_holds_a_straight_line_takes_one_conic_solve(conic_solves):
+    line = np.polyval(np.polyfit(np.arange(120), SIGNAL, 1), np.arange(120))
+    result = paperlib.solve(None, Ball(SIGNAL, 1.1 * np.linalg.norm(SIGNAL - line)), Analysis(1, CURVATURE))
+    assert (result.route, result.converged, len(conic_solves)) == ("conic", True, 1)
+    assert np.abs(np.diff(result.x, 2)).max() < 1e-12 * np.abs(SIGNAL).max()
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_an_intercept_keeps_the_conic_program_sparse_and_a_loose_bound_does_not_spoil_it(conic_solves, dtype):
+    mask, b = np.eye(120)[::2], SIGNAL[::2] * (1 if dtype is float else 1 + 0.5j)
+    problem = mask, LeastSquares(b + 50), Analysis(5, CURVATURE)
+    result = paperlib.solve(*problem, intercept=True, positive=dtype is float)
+    assert (result.route, result.converged, len(conic_solves)) == ("conic", True, 1)
+    assert sum(len(rows) for rows, *_ in conic_solves[0]._entries) < mask.size / 2
+    assert result.objective == pytest.approx(paperlib.solve(*problem).objective, rel=2e-6)  # x can hold the constant
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_float32_blur_with_an_intercept_gets_the_answer_of_the_blur_that_was_rounded(seed):
+    rng, near = np.random.default_rng(seed), np.exp(-(np.subtract.outer(np.arange(40), np.arange(40)) ** 2) / 4)
+    blur = near / near.sum(axis=1, keepdims=True)
+    b, x, c = blur @ rng.random(5).repeat(8) + 0.05 * rng.standard_normal(40), cp.Variable(40), cp.Variable()
+    least = cp.Problem(cp.Minimize(cp.sum_squares(blur @ x + c - b) / 2 + 0.01 * cp.tv(x))).solve("CLARABEL")
+    result = paperlib.solve(np.float32(blur), LeastSquares(b), TotalVariation(0.01, 40), intercept=True)
+    assert result.converged
+    assert np.abs(result.x).max() < 10
+    assert result.objective == pytest.approx(least, rel=3e-6)
+
+
+def test_the_conic_route_can_prove_a_constraint_infeasible_beside_an_intercept(monkeypatch):
+    monkeypatch.setattr(routes, "ROUTES", ROUTES[-1:])
+    with pytest.warns(paperlib.ConvergenceWarning, match="no x meets"):
+        result = paperlib.solve(A[:, :30], Ball(B, 0.01), TotalVariation(1, 30), intercept=True, positive=True)
+    assert result.residual == pytest.approx(nnls(np.c_[A[:, :30], np.ones(60), -np.ones(60)], B)[1])

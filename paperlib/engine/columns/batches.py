@@ -134,6 +134,10 @@ def _smooth(ws: WorkingSet, f: Separable, scores: Array, before: Array, factors:
     if not len(xs):
         return None
     full, fitted = _padded(ws, index, xs), columns.operator.each_row(xs)
+    if len(free := f.on(index).unpenalised(len(index))):  # uncentred columns would magnify what rounding left here
+        held = columns.matrix[:, free].toarray() if A.sparse else columns.matrix[:, free]
+        weighted = held.T * loss.dual_weights(fitted[-1])
+        thetas -= np.linalg.lstsq(weighted @ held, (thetas @ held).T)[0].T @ weighted
     correlations = np.ascontiguousarray((A.H @ thetas.T).T)
     batch = _certified_smooth(A, loss, f, factors[: len(xs)], full, fitted, thetas, correlations)
 

@@ -69,8 +69,9 @@ def _two_loops(
     v: Array,
 ) -> None:
     """Multiply v by L-BFGS's inverse Hessian on the real numbers at `places`. Without `blocks` nothing bends."""
-    ss, ys, across = np.empty((_MEMORY, len(v))), np.empty((_MEMORY, len(v))), np.empty(len(v))
-    curvatures, shares, used = np.empty(_MEMORY), np.empty(_MEMORY), 0
+    count, used = len(newest_first), 0
+    ss, ys, across = np.empty((count, len(v))), np.empty((count, len(v))), np.empty(len(v))
+    curvatures, shares = np.empty(count), np.empty(count)
     for pair in newest_first:
         s, y, step, change = ss[used], ys[used], all_steps[pair], all_changes[pair]
         for p in range(len(v)):
