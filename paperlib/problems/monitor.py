@@ -26,7 +26,7 @@ HISTORY = "iteration", "seconds", "error", "objective"
 _CHECK_SPACING = 10  # cheap iterations are certified after this many,
 _CHECK_SHARE, _LONGEST_WAIT = 20, 200  # later after a twentieth more, or at most this many
 _SPURT = 5  # a quasi-Newton method is not checked until it could be done, at this many times its mean rate so far
-_FIRST_LOOK, _LOOK_BACK, _LEVELLED = 8, 5, 0.02  # a violation has levelled off if it fell this little in these checks
+_FIRST_LOOK, _LOOK_BACK, _LEVELLED = 8, 5, 0.02  # a violation has levelled off if it moved this little in these checks
 _FIRST_WAIT, _WAIT_GROWTH = 100, 1.3  # a stall is looked for after this many iterations, and then after a third more
 _IMPROVED, _AT_REST = 0.9, 300  # it is an error above this share of the last, and a move below this many roundings
 
@@ -212,7 +212,7 @@ class Monitor:
             return False
         past, leg.last_sampled = self._violations, leg.iterations
         past.append(found.violation)
-        return len(past) >= _FIRST_LOOK and abs(past[-1] - past[-_LOOK_BACK]) < _LEVELLED * past[-1]
+        return len(past) >= _FIRST_LOOK and bool(np.ptp(past[-_LOOK_BACK:]) < _LEVELLED * past[-1])
 
     def _is_disproved(self, found: Certificate) -> bool:
         if self.disprove is None or self._latest is None or found.violation <= self.options.tol:
