@@ -12,7 +12,7 @@ from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from paperlib.core.arrays import Array
+from paperlib.core.arrays import Array, support
 from paperlib.core.numbers import each_non_negative, non_negative
 from paperlib.core.penalty import Penalty
 from paperlib.core.result import Result
@@ -159,7 +159,7 @@ class CrossValidated(Linear):
         for model, unseen in zip(models, np.split(test.targets.T, len(models)), strict=True):
             fits = self._path(model, penalty, alphas)
             rows, intercepts = map(np.concatenate, zip(*(model.coefficients(fit.final) for fit in fits), strict=True))
-            used = rows.any(axis=0).nonzero()[0]
+            used = support(rows.T)
             scores = rows[:, used] @ test.X[:, used].T + intercepts[:, None]
             scores += 0.0 if test.offset is None else test.offset
             errors = self._errors(unseen, scores.reshape(len(alphas), *unseen.shape))

@@ -28,6 +28,7 @@ _MARGIN = 0.1  # the share of `tol` that the correlations are solved to
 _FIRST_LENGTH, _GROWTH = 8, 1.2  # values of μ in a batch; it grows while whole batches are certified
 _NEAR = 0.9  # the forecast violation from which a column is admitted
 _LOOK_BACK = 3  # solutions from which that is made
+_VIOLATOR = 2  # any violation above one
 _SMOOTH_LENGTH, _LIVE_LIMIT = 10, 800  # values of μ that share a Hessian, and the most columns that it may have
 _TALL = 4  # rows for each column, from which the Gram matrix is much cheaper than a product with A
 _REFACTORED = 300  # a ridge changes the factor at each μ, which costs more than coordinate descent beyond this size
@@ -89,7 +90,8 @@ def along_path(ws: WorkingSet, f: Separable, at_zero: State, factors: Array, tol
             if not missing.any() and (ws.loss.quadratic or not done):  # else a new Hessian may help
                 return
             scores[missing] += 1 + scores.max()
-            scores[trial.columns] = np.maximum(scores[trial.columns], not done)  # the set grows, so this cannot cycle
+        if not done:  # as violators they stay in the set, which then only grows and so cannot cycle
+            scores[trial.columns] += _VIOLATOR
 
 
 def _forecast(ws: WorkingSet, f: Separable, factors: Array, correlations: Array, ahead: float) -> Array:

@@ -11,7 +11,7 @@ from paperlib.core.arrays import Array
 from paperlib.core.jit import helper, kernel
 
 SHIFT = 1e-12  # the share that is added to the diagonal, so that dependent columns can be factored too
-_GROWTH = 1.25
+_GROWTH = 1.25  # the least factor on the side of an array that has to grow
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 Away from zero and from the bounds the objective is smooth. So the entries that are there follow L-BFGS, the others a
 prox-gradient step, and an entry that would cross zero stops at it (after Bertsekas, 1982, and Andrew and Gao, 2007).
-An iteration costs two products, and memory for some twenty vectors.
+An iteration costs two products, and memory for about forty vectors.
 """
 
 import math
