@@ -165,14 +165,31 @@ compare(lab.pick({"cars": ("single", ["cars", 2], 0.01)}, races), "speed_single"
 # ## The standard problems, matrix-free
 #
 # Here the cost is the number of products with $A$ or $A^H$, set-up and proof included. `paperlib.race` counts them, and
-# judges spgl1's default run. We are run twice: to a certified 1e-6, and until we have *proved* the error that spgl1
-# merely reached. A time is the least of three.
+# judges spgl1's default run. We are run to a certified 1e-6, and to the error that spgl1 ended with: once until we
+# *reach* it, as spgl1 did, and once until we have *proved* it. A time is the least of three.
 
 
 # %%
 def by_spgl1(A, loss, penalty):
     operator = LinearOperator(A.shape, A.matvec, A.rmatvec, dtype=A.dtype)
     return spgl1.spgl1(operator, loss.b, sigma=loss.sigma, iscomplex=A.dtype.kind == "c")[0]
+
+
+def products_to_reach(A, ball, error):
+    """Until the first iterate whose true error is as small."""
+    products, seen = [], []
+
+    def counted(product):
+        return lambda v: products.append(1) or product(v)
+
+    def look(result):
+        seen.append((len(products), result.objective, result.residual))
+
+    operator = LinearOperator(A.shape, counted(A.matvec), counted(A.rmatvec), dtype=A.dtype)
+    best = paperlib.solve(operator, ball, L1(1), tol=min(error / 100, 1e-6), callback=look)
+    counts, objectives, residuals = np.transpose(seen)
+    errors = np.maximum(abs(objectives / best.objective - 1), (residuals - ball.sigma) / np.linalg.norm(ball.b))
+    return int(counts[errors <= error][0])
 
 
 def standard_problem(name, is_exact, seed):
@@ -187,8 +204,13 @@ def standard_problem(name, is_exact, seed):
     row = {"problem": f"{name}, {'exact' if is_exact else 'σ > 0'}", "certified": bool(ours.reached)}
     row |= {"products": ours.products, "ms": 1000 * ours.seconds, "spgl1's products": theirs.products}
     row |= {"its ms": 1000 * theirs.seconds, "its error": theirs.gap}
-    matched = run("auto", np.clip(theirs.gap, 1e-12, 0.1)).products if np.isfinite(theirs.gap) else np.nan
-    return [row | {"ours to that error": matched}]
+    if np.isfinite(theirs.gap):
+        error = np.clip(theirs.gap, 1e-10, 0.1)
+        row |= {
+            "we reach it in": products_to_reach(*problem[:2], error),
+            "and prove it in": run("auto", error).products,
+        }
+    return [row]
 
 
 names = lab.pick(["cosspike"], ["cosspike", "p3poly", "sgnspike", "zsgnspike", "blknheavi", "phantom", "spiketrn"])

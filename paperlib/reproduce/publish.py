@@ -20,7 +20,8 @@ _HEADLINES = {  # the work: its table, a pattern for its rows, and its peers
     "lasso path, wide data": ("speed_paths", "^(?!.*tall)", "glmnet, adelie, scikit-learn"),
     "lasso path, tall data": ("speed_paths", "tall", "the same"),
     "cross-validated lasso": ("speed_cross_validation", "^lasso", "scikit-learn"),
-    "cross-validated logistic regression": ("speed_cross_validation", "^logistic", "glmnet"),
+    "logistic or Poisson path": ("speed_glm_paths", ".", "glmnet"),
+    "the same, cross-validated": ("speed_cross_validation", "^logistic|^Poisson", "glmnet"),
     "a bound on the residual": ("speed_signals", "compressible|deconvolution|pixels", "spgl1"),
     "images": ("speed_imaging", "×", "scikit-image, PyProximal, PyLops, SigPy"),
 }

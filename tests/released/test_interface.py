@@ -1,4 +1,4 @@
-"""interface_1.json lists the public signatures and flags of release 3ba97f7, which also wrote version_1.mat."""
+"""The JSON files list the signatures and flags of releases 3ba97f7 and 18592b4. The first also wrote version_1.mat."""
 
 import argparse
 import importlib
@@ -14,13 +14,17 @@ import scipy.io
 from paperlib.cli import main
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "interface_1.json").read_text(encoding="utf-8"))
+RELEASES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sorted(HERE.glob("interface_*.json"))}
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_still_binds_with_the_same_defaults(name):
+def released(kind):
+    return [pytest.param(*item, id=f"{key}-{item[0]}") for key, each in RELEASES.items() for item in each[kind].items()]
+
+
+@pytest.mark.parametrize(("name", "signature"), released("signatures"))
+def test_a_released_call_still_binds_with_the_same_defaults(name, signature):
     now = inspect.signature(pkgutil.resolve_name(name)).parameters
-    old = [entry for entry in RELEASED["signatures"][name] if not entry[1].startswith("VAR")]
+    old = [entry for entry in signature if not entry[1].startswith("VAR")]
     positional = [each for each, kind, _ in old if kind == "POSITIONAL_OR_KEYWORD"]
     assert [each for each in now if now[each].kind.name == "POSITIONAL_OR_KEYWORD"][: len(positional)] == positional
     for each, _, default in old:
@@ -30,11 +34,11 @@ def test_a_released_call_still_binds_with_the_same_defaults(name):
     assert all(each.default is not each.empty or each.kind.name.startswith("VAR") for each in added)
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_released_flags_and_choices(command):
+@pytest.mark.parametrize(("command", "flags"), released("flags"))
+def test_released_flags_and_choices(command, flags):
     importlib.import_module(f"paperlib.cli.{command}").declare(parser := argparse.ArgumentParser())
     now = {flag: action for action in parser._actions for flag in action.option_strings or [action.dest]}
-    for flag, choices in RELEASED["flags"][command].items():
+    for flag, choices in flags.items():
         assert set(choices) <= set(now[flag].choices or choices)
 
 

@@ -1,4 +1,4 @@
-"""version_1.pickle was written by release 3ba97f7."""
+"""The pickles of versions 1, 2 and 3 were written by releases 3ba97f7, 2861332 and 18592b4."""
 
 import pickle
 import warnings
@@ -13,12 +13,15 @@ import paperlib
 from paperlib.estimators import Lasso
 
 
-@pytest.fixture(scope="module", params=["as stored", "saved again"])
-def old(request):
+def load(version):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InconsistentVersionWarning)
-        stored = pickle.loads(Path(__file__).with_name("version_1.pickle").read_bytes())
-    return stored if request.param == "as stored" else pickle.loads(pickle.dumps(stored))
+        return pickle.loads(Path(__file__).with_name(f"version_{version}.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module", params=["as stored", "saved again"])
+def old(request):
+    return load(1) if request.param == "as stored" else pickle.loads(pickle.dumps(load(1)))
 
 
 def test_results_still_know_their_problems(old):
@@ -42,6 +45,17 @@ def test_estimators_predict_and_refit_as_they_did(old):
         np.testing.assert_array_equal(model.predict(old["X"]), predicted)
         again = clone(model).fit(old["X"], old["y"] > 0 if hasattr(model, "classes_") else old["y"])
         np.testing.assert_allclose(again.coef_, model.coef_, atol=1e-3)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_releases_results_and_estimators(version):
+    stored = load(version)
+    for result in stored["results"]:
+        reference = paperlib.reference.compare(result, stored["X"]).reference_objective
+        assert reference == pytest.approx(result.objective, rel=1e-5)
+    for model, y, predicted in stored["estimators"]:
+        np.testing.assert_allclose(model.predict(stored["X"]), predicted, rtol=1e-13)
+        np.testing.assert_allclose(clone(model).fit(stored["X"], y).coef_, model.coef_, atol=1e-3)
 
 
 def test_a_newer_format_is_refused():
