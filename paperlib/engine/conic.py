@@ -42,7 +42,7 @@ _ATTEMPTS = (
 _FINEST = 1e-14
 _INSIDE = 0.999  # a residual below this share of σ is not on the ball's surface
 _WRITTEN_OUT = 1 << 22  # entries of a dense or matrix-free map, at most
-_LONGEST = 60.0  # seconds
+_LONGEST, _BRIEF = 60.0, 0.1  # seconds; Ctrl-C can wait for the second
 
 # A rough model of time, in seconds. It only decides when to change routes, and unlike a clock it is repeatable.
 _CONIC_SET_UP, _CONIC_PER_ROW, _CONIC_PER_ENTRY, _CONIC_PER_FLOP = 3e-3, 2e-5, 3e-6, 2e-9
@@ -72,7 +72,8 @@ def _seconds(task: Task[Any], with_fill: bool = True) -> float:
     (rows, entries), maps, width = _sizes(task), _maps(task), _width(task.x)
     flops = entries * width * min(len(task.x), sum(K.shape[0] for K in maps if not K.sparse))
     if with_fill:
-        flops += width**3 * envelope_flops([as_matrix(K) for K in maps if K.sparse])
+        task.fill = task.fill or envelope_flops([as_matrix(K) for K in maps if K.sparse])
+        flops += width**3 * task.fill
     return _CONIC_SET_UP + _CONIC_PER_ROW * rows + _CONIC_PER_ENTRY * entries + _CONIC_PER_FLOP * flops
 
 
@@ -168,7 +169,9 @@ def _solve(
     if f.box is not None:
         program.within(step, *(bound[:, None] - guess.reshape(step.shape) for bound in (f.box.low, f.box.high)))
     tol = max(attempt.share * task.tol, _FINEST)
-    program.solve(_unit(task, guess, sizes), tol, attempt.regularisation, flops=math.inf)
+    program.solve(
+        _unit(task, guess, sizes), tol, attempt.regularisation, flops=math.inf if _seconds(task) > _BRIEF else 0
+    )
     subgradients = [program.subgradient(z).view(like.dtype).reshape(like.shape) for z, like in images]
     return guess + program.value(step).view(guess.dtype).reshape(guess.shape), subgradients
 

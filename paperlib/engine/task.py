@@ -70,6 +70,7 @@ class Task(Generic[F]):
     def __init__(self, setting: Setting, f: F, x: Array, tol: float) -> None:
         self.setting, self.loss, self.f, self.x, self.tol = setting, setting.loss, f, x, tol
         self.spend: Spend = endless_patience
+        self.fill = 0.0  # the work of factoring its sparse maps, once the conic route has worked that out
 
     @property
     def A(self) -> Operator:

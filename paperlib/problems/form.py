@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from paperlib.core.arrays import Array, norm
+from paperlib.core.arrays import EPS, Array, norm
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.bordered import Bordered
 from paperlib.core.operators.composed import Centred, OnReals, Rows, from_real_parts
@@ -15,6 +15,8 @@ from paperlib.penalties._separable import Separable
 from paperlib.penalties._sum import Composite
 from paperlib.problems.problem import Problem
 from paperlib.problems.real_unknowns import on_real_parts
+
+_ROUNDING = 8 * EPS
 
 
 class Form:
@@ -34,7 +36,8 @@ class Form:
         self._n, self._is_real, self._centre, self._unit = A.shape[1], problem.real, 0.0, 1.0
         if problem.intercept:  # a large constant in b would set the scale of every relative test
             self._centre = loss.centre(column).real if problem.real else loss.centre(column)
-            loss = loss.with_data(loss.b - np.multiply.outer(column, self._centre)) if np.any(self._centre) else loss
+            if np.any(self._centre):
+                loss = loss.with_data(_less(loss.b, np.multiply.outer(column, self._centre)))
         if problem.real:
             A, loss, column = OnReals(A), on_real_parts(loss), np.append(column, 0 * column)
         if problem.intercept:
@@ -65,6 +68,12 @@ class Form:
             theta = A.centred(theta)
         theta = from_real_parts(theta) if self._is_real else theta.copy()
         return theta if self._rows is None else self._rows.spread(theta)
+
+
+def _less(b: Array, constant: Array) -> Array:
+    """b − constant, or zero if that is only b's rounding, which would otherwise be taken for data."""
+    left = b - constant
+    return left * (np.abs(left).max(axis=0) > _ROUNDING * np.abs(b).max(axis=0))
 
 
 def _typical_norm(A: Operator) -> float:

@@ -12,9 +12,10 @@ import paperlib
 from paperlib import datasets
 from paperlib.core.conic import Program
 from paperlib.engine import routes
+from paperlib.engine.columns import subproblem
 from paperlib.engine.routes import ROUTES
-from paperlib.losses import Absolute, Ball, Huber, LeastSquares, Poisson, Quantile
-from paperlib.penalties import L1, Analysis, Group, Nuclear, TotalVariation
+from paperlib.losses import Absolute, Ball, Huber, LeastSquares, Logistic, Poisson, Quantile
+from paperlib.penalties import L1, Analysis, Group, LHalf, Nuclear, TotalVariation
 
 A, B, _ = sparse_problem(60, 120, 6)
 LABELS, SIGNAL = np.arange(120) // 4, np.cumsum(np.random.default_rng(0).standard_normal(120))
@@ -151,3 +152,24 @@ def test_the_conic_route_can_prove_a_constraint_infeasible_beside_an_intercept(m
     with pytest.warns(paperlib.ConvergenceWarning, match="no x meets"):
         result = paperlib.solve(A[:, :30], Ball(B, 0.01), TotalVariation(1, 30), intercept=True, positive=True)
     assert result.residual == pytest.approx(nnls(np.c_[A[:, :30], np.ones(60), -np.ones(60)], B)[1])
+
+
+@pytest.mark.parametrize("f", [L1(1), TotalVariation(1, 20)], ids=str)
+def test_data_that_are_constant_to_rounding_leave_nothing_to_fit(f):
+    b = 500 * (1 + 2.3e-16 * np.sign(B))
+    result = paperlib.solve(A[:, :20], Ball(b, 1e-13), f, intercept=True)
+    assert (result.converged, result.objective) == (True, 0)
+    assert np.linalg.norm(result.intercept - b) <= 1e-15 * np.linalg.norm(b)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_warm_start_does_not_stall_reweighting_beside_free_columns(seed, monkeypatch):
+    rng, newton = np.random.default_rng(seed), []
+    X, weights = rng.standard_normal((200, 10)), np.r_[rng.uniform(0.5, 2, 9), 0]
+    problem = X, Logistic(X[:, :4].sum(axis=1) + 3 * rng.standard_normal(200) > 0), LHalf(1e-3)
+    cold = paperlib.solve(*problem, weights=weights, intercept=True)
+    solve = subproblem.semismooth_newton
+    monkeypatch.setattr(subproblem, "semismooth_newton", lambda *given: newton.append(1) or solve(*given))
+    warm = paperlib.solve(*problem, weights=weights, intercept=True, x0=1.1 * cold.x)
+    assert (warm.converged, newton) == (True, [])
+    assert warm.objective <= cold.objective * (1 + 1e-8)

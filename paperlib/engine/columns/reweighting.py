@@ -38,12 +38,16 @@ def reweighted(ws: WorkingSet, f: Separable) -> Array:
 
     sizes = _FIRST_MOVE * ws.loss.normalised().size * np.sqrt(ws.steps())
     candidates = [current()]
-    if not ws.state.x[np.broadcast_to(f.mu > 0, len(sizes))].any() or ws.solves == 1:  # a path has passed that model
+    is_penalised = np.broadcast_to(f.mu > 0, len(sizes))
+    has_features = ws.state.x[is_penalised].any()
+    if not has_features or ws.solves == 1:  # a path has passed that model
+        if has_features:  # their prohibitive cost would drown the loss in every comparison
+            ws.move_to(np.where(is_penalised, 0, ws.state.x.T).T[ws.index])
         candidates.append(solve(f.tangent(sizes).prohibitive()))
     for _ in range(_ROUNDS):
         candidates.append(solve(f.tangent(np.maximum(sizes, _SMALLEST))))
         sizes, before = magnitudes(ws.state.x), sizes
-        if norm((sizes - before) * (f.mu > 0)) <= _SETTLED * norm(sizes * (f.mu > 0)):
+        if norm((sizes - before) * is_penalised) <= _SETTLED * norm(sizes * is_penalised):
             break
     return min(candidates, key=lambda candidate: candidate[0])[1]
 

@@ -120,7 +120,10 @@ class WorkingSet:
         """Solve on the set, and spend one pass on the new correlations."""
         if not len(self.index):
             return self.state
-        inside, theta = self.subproblem.solve(self.columns, f.on(self.index), self.state.x[self.index], tol)
+        return self.move_to(*self.subproblem.solve(self.columns, f.on(self.index), self.state.x[self.index], tol))
+
+    def move_to(self, inside: Array, theta: Array | None = None) -> State:
+        """The point with these entries on the set, and by default the loss's gradient as its dual point."""
         x, fitted = np.zeros_like(self.state.x), self.columns.operator @ inside
         x[self.index] = inside
         theta = -self.loss.gradient(fitted) if theta is None else theta
