@@ -169,9 +169,8 @@ def _solve(
     if f.box is not None:
         program.within(step, *(bound[:, None] - guess.reshape(step.shape) for bound in (f.box.low, f.box.high)))
     tol = max(attempt.share * task.tol, _FINEST)
-    program.solve(
-        _unit(task, guess, sizes), tol, attempt.regularisation, flops=math.inf if _seconds(task) > _BRIEF else 0
-    )
+    flops = math.inf if _seconds(task) > _BRIEF else 0.0
+    program.solve(_unit(task, guess, sizes), tol, attempt.regularisation, flops)
     subgradients = [program.subgradient(z).view(like.dtype).reshape(like.shape) for z, like in images]
     return guess + program.value(step).view(guess.dtype).reshape(guess.shape), subgradients
 
