@@ -164,9 +164,10 @@ compare(lab.pick({"cars": ("single", ["cars", 2], 0.01)}, races), "speed_single"
 # %% [markdown]
 # ## The standard problems, matrix-free
 #
-# Here the cost is the number of products with $A$ or $A^H$, set-up and proof included. `paperlib.race` counts them, and
-# judges spgl1's default run. We are run to a certified 1e-6, and to the error that spgl1 ended with: once until we
-# *reach* it, as spgl1 did, and once until we have *proved* it. A time is the least of three.
+# Here the cost is the number of products with $A$ or $A^H$. Ours include the test of the adjoint, the set-up and the
+# proof. `paperlib.race` takes the times, as the least of three, and judges spgl1's default run. We are run to a
+# certified 1e-6, and to the error that spgl1 ended with: once until we *reach* it, as spgl1 did, and once until we have
+# *proved* it.
 
 
 # %%
@@ -175,17 +176,28 @@ def by_spgl1(A, loss, penalty):
     return spgl1.spgl1(operator, loss.b, sigma=loss.sigma, iscomplex=A.dtype.kind == "c")[0]
 
 
-def products_to_reach(A, ball, error):
-    """Until the first iterate whose true error is as small."""
-    products, seen = [], []
+def counting(A):
+    """A, and a list that grows by one with each of its products."""
+    products = []
 
     def counted(product):
         return lambda v: products.append(1) or product(v)
 
+    return LinearOperator(A.shape, counted(A.matvec), counted(A.rmatvec), dtype=A.dtype), products
+
+
+def products_to_prove(A, ball, tol):
+    operator, products = counting(A)
+    return len(products) if paperlib.solve(operator, ball, L1(1), tol=tol).converged else np.nan
+
+
+def products_to_reach(A, ball, error):
+    """Until the first iterate whose true error is as small."""
+    (operator, products), seen = counting(A), []
+
     def look(result):
         seen.append((len(products), result.objective, result.residual))
 
-    operator = LinearOperator(A.shape, counted(A.matvec), counted(A.rmatvec), dtype=A.dtype)
     best = paperlib.solve(operator, ball, L1(1), tol=min(error / 100, 1e-6), callback=look)
     counts, objectives, residuals = np.transpose(seen)
     errors = np.maximum(abs(objectives / best.objective - 1), (residuals - ball.sigma) / np.linalg.norm(ball.b))
@@ -196,20 +208,18 @@ def standard_problem(name, is_exact, seed):
     data = paperlib.datasets.load(name, seed)
     problem = data.A, Ball(data.b, 0 if is_exact else data.sigma), L1(1)
 
-    def run(method, tol):
-        table = paperlib.race(problem, dict.fromkeys(range(3), method), tol=tol, progress=False).table
+    def run(method):
+        table = paperlib.race(problem, dict.fromkeys(range(3), method), tol=1e-6, progress=False).table
         return table.loc[table.seconds.idxmin()]
 
-    ours, theirs = run("auto", 1e-6), run(by_spgl1, 1e-6)
+    ours, theirs = run("auto"), run(by_spgl1)
     row = {"problem": f"{name}, {'exact' if is_exact else 'σ > 0'}", "certified": bool(ours.reached)}
-    row |= {"products": ours.products, "ms": 1000 * ours.seconds, "spgl1's products": theirs.products}
-    row |= {"its ms": 1000 * theirs.seconds, "its error": theirs.gap}
+    row |= {"products": products_to_prove(*problem[:2], 1e-6), "ms": 1000 * ours.seconds}
+    row |= {"spgl1's products": theirs.products, "its ms": 1000 * theirs.seconds, "its error": theirs.gap}
     if np.isfinite(theirs.gap):
         error = np.clip(theirs.gap, 1e-10, 0.1)
-        row |= {
-            "we reach it in": products_to_reach(*problem[:2], error),
-            "and prove it in": run("auto", error).products,
-        }
+        row["we reach it in"] = products_to_reach(*problem[:2], error)
+        row["and prove it in"] = products_to_prove(*problem[:2], error)
     return [row]
 
 
