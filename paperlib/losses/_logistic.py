@@ -44,7 +44,7 @@ class Logistic(Smooth):
         return self._with(b=signs, classes=classes)
 
     def value(self, z: Array) -> float:
-        margins = self.b * self._shifted(z)  # `logaddexp` says the same, at four times the cost
+        margins = self.b * self._shifted(z)  # `logaddexp` says the same, but is slower
         return inner(self.weights, np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0))
 
     def gradient(self, z: Array) -> Array:
