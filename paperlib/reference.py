@@ -20,6 +20,7 @@ from paperlib.judging.check import given_intercept
 from paperlib.judging.yardstick import Yardstick
 from paperlib.losses import Ball, LeastSquares, Logistic
 from paperlib.penalties import L1
+from paperlib.penalties._separable import Convex
 from paperlib.problems.general import default_tol
 from paperlib.problems.problem import Problem, pose
 
@@ -225,7 +226,7 @@ def _solve(A: Any, problem: Problem) -> tuple[Array | None, Any]:
     else:  # a smooth loss bounds its gradient by its value, which no solution has above that at zero
         largest_correlation = np.sqrt(2 * loss.lipschitz * max(loss.magnitude(), 1))
         f = f.rescaled(size * columns, 1 / weight)
-        f = f.capped(2 * largest_correlation) if f.box is None or f.box.holds_zero else f
+        f = f.capped(2 * largest_correlation) if isinstance(f, Convex) and (f.box is None or f.box.holds_zero) else f
     scaled = _model(A * columns, replace(problem, loss=loss, penalty=f))
     for attempt in _ATTEMPTS:
         try:

@@ -11,6 +11,7 @@ from paperlib import losses, penalties
 from paperlib.cli import shaped
 from paperlib.core.loss import Loss
 from paperlib.core.numbers import non_negative
+from paperlib.core.penalty import Thresholding
 from paperlib.problems.general import default_mus
 
 BY_FOLDS = "cv"
@@ -19,7 +20,7 @@ _INTERCEPT_TOL = 1e-14  # μ_max is measured after fitting the intercept, whose 
 _PENALTIES = {
     re.sub("(?<=.)(?=[A-Z][a-z])", "-", name).lower(): vars(penalties)[name]
     for name in penalties.__all__
-    if vars(penalties)[name].separable
+    if issubclass(vars(penalties)[name], Thresholding)
 }
 _PENALTY_FLAGS = {
     "ridge": "the weight of half the squared norm",
@@ -166,7 +167,9 @@ def strength(options: argparse.Namespace, A: Any, data: Loss, groups: Any) -> fl
     norm = penalties.L1(1) if groups is None else penalties.Group(1, groups)
     is_several = data.b.ndim == 2 and data.b.size and not options.joint
     parts = [data.column(j) for j in range(data.b.shape[1])] if is_several else [data]
-    return ratio * float(np.max([default_mus(A, part, norm, _INTERCEPT_TOL, **keywords(options))[0] for part in parts]))
+    return ratio * float(
+        np.max([default_mus(A, part, norm, tol=_INTERCEPT_TOL, **keywords(options))[0] for part in parts])
+    )
 
 
 def penalty(options: argparse.Namespace, mu: float | None, groups: Any) -> Any:

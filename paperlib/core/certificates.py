@@ -15,7 +15,7 @@ from paperlib.core.loss import Loss, Smooth
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.composed import unit_factors
 from paperlib.core.operators.dense import Dense
-from paperlib.core.penalty import Penalty
+from paperlib.core.penalty import Penalty, Thresholding
 
 ORTHOGONAL = 1e-11  # the cosine that counts as zero between θ and an unpenalised column
 _UNMENDED = 1e-14  # above this one θ is mended all the same: uncentred columns magnify its error on the intercept
@@ -77,11 +77,13 @@ class Certifier:
     @cached_property
     def _levels(self) -> Array:
         """Each column's bound on its correlation, over its norm; infinity if it has none, or is unpenalised."""
-        mu, norms = self.penalty.correlation_bounds(), self.A.column_norms
+        f, norms = self.penalty, self.A.column_norms
+        mu = f.correlation_bounds() if isinstance(f, Thresholding) else np.zeros(1)
         return np.divide(mu, norms, out=np.full(len(norms), np.inf), where=(mu > 0) & (norms > 0))
 
     def _less(self, cosine: float | Array, theta: Array, correlation: Array) -> Array:
         """The correlations, less any excess over their bounds up to this cosine's worth."""
+        assert isinstance(self.penalty, Thresholding)  # no other has `_levels`
         ratios = np.clip(self.penalty.ratios(correlation), 1, 1 / TINY)
         allowance = self.penalty.shared(cosine * norm(theta) / self._levels)
         return scale_rows(np.maximum(ratios - allowance, 1) / ratios, correlation)
@@ -160,6 +162,7 @@ class Certifier:
     def _moved_inside(self, fitted: Array, theta: Array, correlation: Array, cosine: float) -> Array:
         """The least change of θ that leaves the active columns this much room; none if they are too many."""
         A, f = self.A, self.penalty
+        assert isinstance(f, Thresholding)
         ratios = f.ratios(correlation)
         room = np.maximum(1 - cosine * norm(theta) * f.shared(1 / self._levels), 0)
         is_held = (ratios > _ACTIVE * room) & (self._levels < math.inf)

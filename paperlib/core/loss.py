@@ -27,6 +27,9 @@ class Units(NamedTuple):
 class Loss(ABC):
     """A convex function that is never negative, of the data `b`. At a solution −θ is a subgradient of it.
 
+    The five abstract methods are enough to be solved with a proof. `pieces` adds the interior-point route, `conic` the
+    conic one, and `cvxpy` the reference.
+
     `value`, `gradient`, `prox` and `cvxpy` take any sample weights and offset. The rest may assume it is `simplified`.
     """
 
@@ -62,13 +65,13 @@ class Loss(ABC):
     def normalised(self) -> Units:
         """The same loss in fixed units."""
 
-    @abstractmethod
     def cvxpy(self, z: Any) -> tuple[Any, list[Any]]:
         """F of a cvxpy expression: a cost, and constraints."""
+        raise ValueError(f"cvxpy has no form for {self}")
 
-    @abstractmethod
     def conic(self, program: Program, z: Array) -> None:
         """Add F of the variables z to the program."""
+        raise NotImplementedError
 
     def pieces(self) -> tuple[Any, Any, Any] | None:
         """The low, high and q with F(z) = Σ max{u·(z − b) − ½q·u² : low ≤ u ≤ high} for real data, if there are any."""

@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import TINY, Array, magnitudes, scale_rows
+from paperlib.core.arrays import TINY, Array, scale_rows
 from paperlib.core.box import POSITIVE, Box
 from paperlib.core.conic import Program
 from paperlib.core.operators.base import Identity
@@ -22,13 +22,19 @@ class Proximable(Protocol):
 
 
 class Penalty(ABC):
-    """A function f(x) with a prox. It is a sum over *blocks* of rows of x; by default all of x is one block."""
+    """A function f(x) with a prox. It is a sum over *blocks* of rows of x; by default all of x is one block.
+
+    `value`, `prox` and `times` are enough to be solved. Each further group makes one more thing possible:
+
+    - `dual_scales` and `conjugate_inside`: a duality gap
+    - `with_free`, `unpenalised` and `shared`: an intercept
+    - `mu_max`: a path that finds its own start
+    - `conic` and `has_conic_form`: the conic route; `cvxpy`: the reference
+    """
 
     has_prox = True  # otherwise it is a sum of `terms` g(Dx), each with one
     has_dual = False  # convex, with `dual_scales` and `conjugate_inside`: answers get a duality gap
     is_norm = False  # convex, and f(cx) = c·f(x) for c > 0
-    separable = False  # a `penalties.Separable`, whose compiled kernels the working set can run
-    screens = False  # its prox is zero on the rows whose `sizes` are below `cutoff`, so their columns can be skipped
     positive = False  # negative entries are ruled out; the solvers read `box`
     _box: Box | None = None
     shape: tuple[int, ...] = ()  # of x, if the penalty sees it as an image
@@ -82,38 +88,9 @@ class Penalty(ABC):
         """The same function, in the form that has the fastest route."""
         return self
 
-    def prox_gradient(self, v: Array, gradient: Array, t: float) -> Array:
-        """The prox at v − t·gradient."""
-        return self.prox(v - t * gradient, t)
-
-    def sizes(self, v: Array) -> Array:
-        """For each row, what the prox compares with its `cutoff`."""
-        return magnitudes(v)
-
-    def cutoff(self, t: Steps) -> Array:
-        """The size up to which the prox with step t gives zero; zero if that is not known."""
-        return np.zeros(1)
-
-    def correlation_bounds(self) -> Array:
-        """For each row, the μ that bounds its `sizes` in a dual point; zero if none is known to."""
-        return np.zeros(1)
-
-    def ratios(self, correlation: Array, steps: Steps = 1.0) -> Array:
-        """Each row's correlation over the least that would move it off zero in one step."""
-        with np.errstate(over="ignore"):
-            return self.sizes(correlation) / np.maximum(self.cutoff(steps) / steps, TINY)
-
-    def raised(self, factor: float) -> Self:
-        """The penalty whose `cutoff` is `factor` times as high."""
-        return self.times(factor)
-
     def rescaled(self, factors: Array, weight: float) -> "Penalty":
         """u ↦ weight·f(factors·u), for positive factors that are equal within each block."""
         return _Rescaled(self, factors, weight)
-
-    def capped(self, correlation: float) -> "Penalty":
-        """A penalty of moderate size with the same minimisers, if no column's correlation can exceed this."""
-        return self
 
     def dual_scales(self, u: Array) -> tuple[float, ...]:
         """Numbers s for which the conjugate f* is finite at u/s, and at u over any larger s; unpenalised rows aside."""
@@ -162,6 +139,36 @@ class Penalty(ABC):
         return type(self).__name__
 
 
+class Thresholding(Penalty):
+    """Its prox is zero on the rows whose `sizes` are below a `cutoff`, so their columns can be skipped."""
+
+    @property
+    @abstractmethod
+    def acts_on_entries(self) -> bool:
+        """Whether each row is a block of its own, and the prox is the one that `cutoff` describes."""
+
+    @abstractmethod
+    def sizes(self, v: Array) -> Array:
+        """For each row, what the prox compares with its `cutoff`."""
+
+    @abstractmethod
+    def cutoff(self, t: Steps) -> Array:
+        """The size up to which the prox with step t gives zero."""
+
+    @abstractmethod
+    def prox_gradient(self, v: Array, gradient: Array, t: float) -> Array:
+        """The prox at v − t·gradient."""
+
+    def correlation_bounds(self) -> Array:
+        """For each row, the μ that bounds its `sizes` in a dual point; zero if none does."""
+        return np.zeros(1)
+
+    def ratios(self, correlation: Array, steps: Steps = 1.0) -> Array:
+        """Each row's correlation over the least that would move it off zero in one step."""
+        with np.errstate(over="ignore"):
+            return self.sizes(correlation) / np.maximum(self.cutoff(steps) / steps, TINY)
+
+
 class _Rescaled(Penalty):
     """A penalty in other units, for those whose form does not survive the change."""
 
@@ -178,20 +185,11 @@ class _Rescaled(Penalty):
     def times(self, factor: float) -> Self:
         return self._with(f=self.f.times(factor))
 
-    def raised(self, factor: float) -> Self:
-        return self._with(f=self.f.raised(factor))
-
     def unpenalised(self, n: int) -> Array:
         return self.f.unpenalised(n)
 
     def shared(self, values: Array) -> Array:
         return self.f.shared(values)
-
-    def sizes(self, v: Array) -> Array:
-        return self.f.sizes(v)
-
-    def cutoff(self, t: Steps) -> Array:
-        return self.f.cutoff(t * self._steps) / self.factors
 
     def cvxpy(self, x: Any) -> Any:
         import cvxpy as cp
@@ -201,4 +199,4 @@ class _Rescaled(Penalty):
 
 def prox_gradient(f: Proximable, v: Array, gradient: Array, t: float) -> Array:
     """The prox of t·f at v − t·gradient, for any object with a prox."""
-    return f.prox_gradient(v, gradient, t) if isinstance(f, Penalty) else f.prox(v - t * gradient, t)
+    return f.prox_gradient(v, gradient, t) if isinstance(f, Thresholding) else f.prox(v - t * gradient, t)

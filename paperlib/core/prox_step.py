@@ -6,7 +6,7 @@ import numpy as np
 
 from paperlib.core.arrays import Array, norm
 from paperlib.core.operators.base import Operator
-from paperlib.core.penalty import Penalty, Proximable, prox_gradient
+from paperlib.core.penalty import Proximable, Thresholding, prox_gradient
 
 _REFERENCES = 4  # one saves half as much; twelve save no more
 
@@ -21,7 +21,7 @@ class ProxStep:
 
     def __init__(self, f: Proximable, A: Operator) -> None:
         self.f, self.A = f, A
-        self._penalty = f if isinstance(f, Penalty) and f.screens and A.screen_share else None
+        self._penalty = f if isinstance(f, Thresholding) and f.acts_on_entries and A.screen_share else None
         self._swept: deque[tuple[Array, Array]] = deque(maxlen=_REFERENCES)
 
     def __call__(self, v: Array, r: Array, t: float) -> Array:
@@ -40,7 +40,7 @@ class ProxStep:
             self._R, self._images = (np.array(part) for part in zip(*self._swept, strict=True))
             self._fit = np.linalg.pinv(self._R.conj() @ self._R.T, 1e-12) @ self._R.conj()
 
-    def _screened(self, f: Penalty, v: Array, r: Array, t: float) -> Array | None:
+    def _screened(self, f: Thresholding, v: Array, r: Array, t: float) -> Array | None:
         """Aᴴr, exact wherever the prox can be non-zero; None if that is too many entries to pay."""
         c = self._fit @ r
         unexplained = norm(r - c @ self._R) + 1e-12 * norm(c)  # the second term covers rounding

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator, cg
 
 from paperlib.core.arrays import Array
+from paperlib.core.conjugate_gradients import conjugate_gradients
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.counting import Counting
 from paperlib.core.operators.dense import Dense
@@ -80,7 +80,7 @@ class Ridge:
         def shifted(u: Array) -> Array:
             return (A @ (A.H @ u) if self.wide else A.H @ (A @ u)) + u / t
 
-        return cg(LinearOperator((len(rhs), len(rhs)), shifted, dtype=A.dtype), rhs.astype(A.dtype), rtol=1e-13)[0]
+        return conjugate_gradients(shifted, rhs.astype(A.dtype), rtol=1e-13)
 
     def row_solve(self, r: Array, t: float) -> Array:
         """(AAᴴ + I/t)⁻¹ r, whichever side is factored."""

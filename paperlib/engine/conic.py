@@ -1,7 +1,10 @@
 """Any convex problem of modest size, by Clarabel (Goulart and Chen, 2024), which poor conditioning hardly slows.
 
-Each loss and penalty writes itself into a `Program`. Clarabel stops at its own gap, a small share of `tol`.
-Its answer is a candidate like any other. Our certifier judges it.
+Problem. The standard form as a conic programme: each loss and penalty writes itself into a `Program`.
+
+Recursion. Each attempt solves for a correction to the last answer, in units that suit what is left.
+
+Stop. Clarabel stops at its own gap, a small share of `tol`. Our certifier then judges its answer like any other.
 """
 
 import math
@@ -23,7 +26,7 @@ from paperlib.losses import Ball
 
 
 class _Attempt(NamedTuple):
-    """Each solves for a correction to the last answer. No one setting suits all data."""
+    """No one setting suits all data."""
 
     share: float  # of `tol`, since Clarabel's own measure is weaker than ours
     regularisation: float  # of its linear systems

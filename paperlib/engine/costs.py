@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from paperlib.core import memory
+from paperlib.core.loss import Loss
 from paperlib.core.operators.convert import as_matrix
 from paperlib.engine import presolve
 from paperlib.engine.form import StandardForm
@@ -88,6 +89,8 @@ class Costs:
     def conic(self) -> Cost:
         form, maps, (rows, entries) = self.form, self.form.operators(), self._sizes
         x = form.data_map.zero
+        if type(form.loss).conic is Loss.conic:
+            return Cost(obstacle="the loss has no conic form")
         if not all(g.has_conic_form(x) for g in [form.f, *(g for _, g in form.terms)]):
             return Cost(obstacle="the penalty has no conic form of modest size")
         if not all(K.in_memory and (K.complex_linear or x.dtype.kind == "f") for K in maps):

@@ -1,10 +1,12 @@
 """Total variation of a real signal, exactly and in linear time, by dynamic programming (Johnson, 2013).
 
-The problem is min ½‖x − b‖² + μ Σ|xₖ₊₁ − xₖ|.
+Problem. Minimise ½‖x − b‖² + μ Σ|xₖ₊₁ − xₖ|.
 
-The cost of the best x₀…xₖ that ends at a given value has a derivative that is piecewise linear and increasing. Going to
-the next sample clips that derivative to ±μ, which only removes knots from its two ends and adds one at each. The way
-back clips each xₖ₊₁ to where the k-th derivative reached ±μ.
+Recursion. The cost of the best x₀…xₖ that ends at a given value has a derivative that is piecewise linear and
+increasing. Going to the next sample clips that derivative to ±μ, which only removes knots from its two ends and adds
+one at each. The way back clips each xₖ₊₁ to where the k-th derivative reached ±μ.
+
+Stop. After one pass each way.
 """
 
 from collections.abc import Iterator
@@ -16,18 +18,6 @@ from paperlib.core.arrays import Array
 from paperlib.core.driver import State
 from paperlib.core.jit import kernel
 from paperlib.engine.form import StandardForm
-from paperlib.penalties import L1
-
-
-def obstacle(form: StandardForm) -> str:
-    """It denoises with one such term, and at most a plain ℓ1 norm beside it."""
-    if not (form.data_map.is_identity and form.loss.quadratic and form.is_real_vector):
-        return "it is not the plain denoising of a real signal"
-    others = [term for term in form.terms if not term.is_line]
-    is_plain = all(D.is_identity and isinstance(g, L1) and len(g.row_mu) == 1 for D, g in others)
-    if is_plain and len(others) == len(form.terms) - 1 <= 1 and (form.box is None or len(form.box.low) == 1):
-        return ""
-    return "the penalty is not total variation, with the same ℓ1 weight and bounds for every entry"
 
 
 def iterates(form: StandardForm) -> Iterator[State]:

@@ -17,7 +17,7 @@ from paperlib.core.result import CALLBACK, CONVERGED, DIVERGED, INFEASIBLE, LIMI
 from paperlib.engine.form import StandardForm
 from paperlib.engine.plan import Note, Step
 from paperlib.engine.progress import AT_REST, Progress
-from paperlib.engine.routes import Run, Start, certifier
+from paperlib.engine.routes import Run, Start, Turn, certifier
 
 HISTORY = "iteration", "seconds", "error", "objective"
 RUNNING = "running"
@@ -134,12 +134,12 @@ def _take(step: Step, start: Start, log: _Log) -> tuple[str, float]:
     budget = altered(step.budget, spent=log.work + route.set_up, deadline=rules.deadline)
     if budget.is_late and route.limit:
         return OUT_OF_TIME, math.inf
-    run = route.start(step.costs, start, rules.tol, budget)
+    run = route.run(Turn(step.costs.form, start, rules.tol, budget, step.costs))
     first = next(run.iterates)
     if not route.limit:
         return CONVERGED if log.look(step, run, first, rules.tol).error <= rules.tol else STALLED, math.inf
     limit = route.limit if rules.max_iter == math.inf else int(rules.max_iter) - log.iterations
-    progress, status, k = Progress(step, rules.tol), RUNNING, 0
+    progress, status, k = Progress(step), RUNNING, 0
     for k, state in zip(range(1, limit + 1), run.iterates, strict=False):
         log.iterations += 1
         if is_due := k >= progress.next_check or k == limit or budget.is_late:

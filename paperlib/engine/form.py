@@ -88,6 +88,11 @@ class StandardForm:
         theta = -self.loss.relaxed().gradient(fitted := np.zeros_like(self.loss.b))
         return State(self.A.zeros(theta), theta, fitted=fitted, correlation=self.A.adjoint_and_norms(theta))
 
+    @property
+    def correlation_at_zero(self) -> Array:
+        assert self.at_zero.correlation is not None
+        return self.at_zero.correlation
+
     def state_at(self, x: Array) -> State:
         """With θ = −∇loss(Ax), or for a `Ball` the residual, and the correlations Aᴴθ."""
         if not x.any():
@@ -109,5 +114,5 @@ class StandardForm:
         return self.data_map, None
 
     def operators(self) -> list[Operator]:
-        """The `uncentred` A and each D, as a direct method would write them out."""
-        return [K.compact for K in (self.uncentred[0], *(D for D, _ in self.terms))] if self.is_split else [self.A]
+        """The `uncentred` A and each D."""
+        return [self.uncentred[0].operator, *(D.operator for D, _ in self.terms)]

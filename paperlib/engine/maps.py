@@ -10,13 +10,11 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from paperlib.core.arrays import Array, norm
 from paperlib.core.operators.base import Identity, Operator
-from paperlib.core.operators.convert import as_matrix, as_operator
+from paperlib.core.operators.convert import as_matrix
 from paperlib.core.operators.gradient import Gradient
 
 _WRITTEN_OUT = 600  # columns, up to which a matrix-free map is worth a product for each
 _ENTRIES_PER_COLUMN = 50  # of a sparse Gram matrix that is worth factoring
-_THIN = 0.15  # the share of non-zeros up to which a matrix counts as sparse
-_SMALL_GRAM = 200  # columns
 _EXACT = 1e-11  # a relative error that is rounding
 
 
@@ -70,15 +68,6 @@ class Map:
         return as_matrix(self.operator) if self.rows is None else as_matrix(self.operator)[self.rows]
 
     @cached_property
-    def compact(self) -> Operator:
-        """The operator, as a sparse matrix if it is a small one that is mostly zeros."""
-        K = self.operator
-        if K.sparse or self.rows is not None or K.shape[1] > _WRITTEN_OUT or self.matrix is None:
-            return K
-        is_thin = np.count_nonzero(self.matrix) <= _THIN * self.matrix.size
-        return as_operator(scipy.sparse.csc_array(self.matrix) if is_thin else self.matrix)
-
-    @cached_property
     def has_sparse_gram(self) -> bool:
         if not scipy.sparse.issparse(self.matrix):
             return False
@@ -86,9 +75,8 @@ class Map:
 
     @cached_property
     def gram(self) -> Any:
-        """KᴴK. A small one is dense, since SciPy's sparse arithmetic has more overhead than that has work."""
-        gram = self._own(self.matrix.conj().T @ self.matrix)
-        return gram.toarray() if scipy.sparse.issparse(gram) and len(self.zero) <= _SMALL_GRAM else gram
+        """KᴴK."""
+        return self._own(self.matrix.conj().T @ self.matrix)
 
 
 def envelope(matrices: list[Any]) -> tuple[float, float]:

@@ -1,6 +1,5 @@
 """Presolve: each function turns a problem into an easier one with the same solutions, and says how to get back."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,8 +22,6 @@ from paperlib.penalties import L1
 
 WRITTEN_ENTRIES = 1 << 23  # the most that are held of a matrix-free A: more would trade its memory for speed
 _COHERENT = 0.95  # a cosine between two columns that stalls first-order methods
-_FEW_PRODUCTS, _SMALL = 256, 1 << 20  # no solve is much cheaper than these; entries that cost nothing to hold
-_PATIENCE = 3  # products for each that writing A out would take, since the solve that follows is not free either
 _ROUNDING = 1e-13  # a column this much smaller than the largest is zero
 
 
@@ -36,14 +33,6 @@ class Reduced(NamedTuple):
     lift: Callable[[State], State]
 
 
-def products_before_writing(A: Operator, has_quasi_newton: bool) -> float:
-    """How many products to spend on matrix-free routes before A is written out."""
-    if A.stored or not A.complex_linear or math.prod(A.shape) > WRITTEN_ENTRIES:
-        return math.inf
-    is_cheap = min(A.shape) <= _FEW_PRODUCTS or (math.prod(A.shape) <= _SMALL and not has_quasi_newton)
-    return 0 if is_cheap else _PATIENCE * min(A.shape)
-
-
 def written_out(form: StandardForm) -> StandardForm:
     """With A as a matrix, whose entries are computed when they are first read."""
     return StandardForm(WrittenOut(form.A), form.loss, form.f, precision=form.precision)
@@ -51,9 +40,7 @@ def written_out(form: StandardForm) -> StandardForm:
 
 def is_coherent(form: StandardForm) -> bool:
     """Whether the column that fits best has a near twin. It takes three products to tell."""
-    A, correlation = form.A, form.at_zero.correlation
-    assert correlation is not None
-    best = np.array([magnitudes(correlation).argmax()])
+    A, best = form.A, np.array([magnitudes(form.correlation_at_zero).argmax()])
     column = A.columns(best)[:, 0]
     overlaps = np.abs(A.H @ column)
     overlaps[best] = 0
@@ -90,12 +77,12 @@ def _running_sums(form: StandardForm) -> Operator:
     return Dense(sums)
 
 
-def whitened(form: StandardForm, column_sizes: Array) -> Reduced:
-    """Ax = b with orthonormal rows, once the columns are divided by these sizes.
+def whitened(form: StandardForm) -> Reduced:
+    """Ax = b with orthonormal rows, once the columns have norm one.
 
     It has the same solutions, and nearly dependent rows no longer hide them.
     """
-    A, factors, matrix = form.A, unit_factors(column_sizes), as_matrix(form.A)
+    A, factors, matrix = form.A, unit_factors(form.A.column_norms), as_matrix(form.A)
     matrix = (matrix.toarray() if scipy.sparse.issparse(matrix) else matrix) * factors
     U, values, V = interruptible(20 * matrix.size * min(A.shape), np.linalg.svd, matrix, False)
     kept = values > max(A.shape) * EPS * values[0]

@@ -13,7 +13,6 @@ AT_REST = 300  # roundings: a smaller move, or a smaller error, is noise
 # A certificate costs about one cheap iteration. Checking more often wastes that, and less often overshoots.
 _CHECK_SPACING = 10  # cheap iterations between checks at first,
 _CHECK_SHARE, _LONGEST_WAIT = 20, 200  # later a twentieth of those so far, or at most this many
-_SPURT = 5  # a quasi-Newton method is not checked until it could be done, at this many times its mean rate so far
 _FIRST_LOOK, _LOOK_BACK, _LEVELLED = 8, 5, 0.02  # a violation has levelled off if it moved this little in these checks
 _FIRST_WAIT, _WAIT_GROWTH = 100, 1.3  # a stall is looked for after this many iterations, and then after a third more
 _IMPROVED = 0.9  # the error must have fallen to this share by then
@@ -23,8 +22,8 @@ _LAST_CHANCE = 1000  # iterations that a last resort gets, whatever its error do
 class Progress:
     """Of one route."""
 
-    def __init__(self, step: Step, tol: float) -> None:
-        self._step, self._tol, self._k, self.least_error = step, tol, 0, math.inf
+    def __init__(self, step: Step) -> None:
+        self._step, self._k, self.least_error = step, 0, math.inf
         self._violations, self._sampled_at = list[float](), -math.inf
         # The iteration, the least error and the point at the last look for a stall.
         self._mark: tuple[int, float, Certificate] | None = None
@@ -37,10 +36,7 @@ class Progress:
     def _wait(self) -> int:
         if self._step.route.limit == CHEAP_ITERATIONS:
             return max(_CHECK_SPACING, min(self._k // _CHECK_SHARE, _LONGEST_WAIT))
-        if self._step.route.limit <= ROUNDS or not self._tol < self.least_error < 1:
-            return 1
-        left = self._k * (math.log(self._tol) / math.log(self.least_error) - 1)
-        return max(1, int(min(left / _SPURT, self._k / _CHECK_SPACING, _CHECK_SPACING)))
+        return 1 if self._step.route.limit <= ROUNDS else max(1, min(self._k // _CHECK_SPACING, _CHECK_SPACING))
 
     def has_levelled_off(self) -> bool:
         """Whether a constraint's violation has. The test of infeasibility is costly, so it waits for this."""

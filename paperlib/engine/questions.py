@@ -52,7 +52,7 @@ def mu_max(form: StandardForm, f: Penalty, tol: float) -> tuple[float, Array] | 
     factor = _CLEAR_OF_THE_TIE * f.mu_max(
         state.correlation, unit_factors(A.column_norms) ** 2 / loss.curvature_near(fitted)
     )
-    if A.stored and loss.rowwise and reweighting.applies(loss, f):
+    if reweighting.applies(form):
         factor = reweighting.mu_max(form, state.x, factor)
     return factor, state.x
 

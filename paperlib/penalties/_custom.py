@@ -98,7 +98,7 @@ def as_penalty(f: Any) -> Penalty:
     """One of ours as it is; anything else, a subclass with its own prox included, as the user's own."""
     if isinstance(f, type):
         raise ValueError(f"penalty must be an object, such as {f.__name__}(mu), and not a class")
-    if isinstance(f, Penalty) and (f.separable or not isinstance(f, Separable)):
+    if isinstance(f, Penalty) and (not isinstance(f, Separable) or f.separable):
         return f
     for method, meaning in {"value": "value(x)", "prox": "prox(v, t), the minimiser of t·f(x) + ½‖x − v‖²"}.items():
         if not callable(getattr(f, method, None)):

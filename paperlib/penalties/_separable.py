@@ -13,12 +13,12 @@ from paperlib.core.conic import Program
 from paperlib.core.jit import ScalarKernel, call, kernel
 from paperlib.core.numbers import as_given, strengths
 from paperlib.core.operators.base import Identity
-from paperlib.core.penalty import Penalty, Steps
+from paperlib.core.penalty import Penalty, Steps, Thresholding
 
 _PROHIBITIVE = 1e150  # a μ beyond any correlation that the input checks allow
 
 
-class Separable(Penalty):
+class Separable(Thresholding):
     """Σⱼ p(|xⱼ|; μⱼ, extraⱼ), where p rises from p(0) = 0. A block is an entry, or a row of a matrix x.
 
     A subclass gives p as two scalar kernels, `cost(size, mu, extra)` and `shrink(size, step, mu, extra)`, the latter
@@ -26,7 +26,7 @@ class Separable(Penalty):
     hold one number, or one for each row of x.
     """
 
-    separable = screens = True
+    separable = True  # false for a user's subclass that has its own prox or value
     cost: ClassVar[ScalarKernel]
     shrink: ClassVar[ScalarKernel]
     extra: Array = np.zeros(1)
@@ -57,11 +57,11 @@ class Separable(Penalty):
     def __init_subclass__(cls, compiled: bool = False) -> None:
         """The kernels, the cutoff and the dual of a parent say nothing of a subclass with its own prox or value."""
         if vars(cls).keys() & {"prox", "value"} and not compiled:
-            cls.separable = cls.screens = False
+            cls.separable = False
 
-    @abstractmethod
-    def cutoff(self, t: Steps) -> Array:
-        """The size up to which the prox with step t gives zero."""
+    @property
+    def acts_on_entries(self) -> bool:
+        return self.separable and self.labels is None
 
     @abstractmethod
     def slope(self, sizes: Array) -> Array:
@@ -90,9 +90,9 @@ class Separable(Penalty):
         return scale_rows(self._shrunk(sizes, None, t) / np.where(sizes > 0, sizes, 1), self.allowed(v))
 
     def prox_gradient(self, v: Array, gradient: Array, t: float) -> Array:
-        if self.separable and self.labels is None and v.ndim == 1 and v.dtype == gradient.dtype:
+        if self.acts_on_entries and v.ndim == 1 and v.dtype == gradient.dtype:
             return self._thresholded(v, gradient, t)
-        return super().prox_gradient(v, gradient, t)
+        return self.prox(v - t * gradient, t)
 
     def _thresholded(self, v: Array, gradient: Array | None, t: Steps) -> Array:
         """The prox of single entries. Clipping is exact for a convex cost, and for bounds on the signs alone."""
@@ -156,6 +156,10 @@ class Separable(Penalty):
     def times(self, factor: float | Array) -> Self:
         """The same penalty with μ multiplied by `factor`."""
         return self._with(mu=self.row_mu * factor)
+
+    def raised(self, factor: float) -> Self:
+        """The penalty whose `cutoff` is `factor` times as high."""
+        return self.times(factor)
 
     def on(self, index: Array | slice) -> Self:
         """The penalty on some of the blocks, given by their rows."""
@@ -264,6 +268,7 @@ class Convex(Separable):
         return float(sizes.max() * inverses[0] if len(inverses) == 1 else (sizes * inverses).max())
 
     def capped(self, correlation: float) -> Self:
+        """A penalty of moderate size with the same minimisers, if no column's correlation can exceed this."""
         return self._with(mu=np.minimum(self.row_mu, correlation / np.sqrt(self._shares)))
 
     def _cvxpy_sizes(self, x: Any) -> Any:

@@ -16,7 +16,7 @@ _NEWTON_STEPS, _SETTLED = 50, 1e-9  # the error after a step this small is its s
 class SparseGroup(Group, compiled=True):
     """Σ μ_g‖x_g‖₂ + Σ λⱼ|xⱼ|, with λ in `extra`. Its prox is soft thresholding, and then that of the groups."""
 
-    screens, thins_blocks = False, True
+    thins_blocks = True
 
     def __init__(self, entries: L1, groups: Group, entries_first: bool = True) -> None:
         vars(self).update(vars(groups), extra=entries.row_mu, entries_first=entries_first)

@@ -51,7 +51,7 @@ class Folding:
         self.is_written_out = is_auto and not plan.products_before_writing(form)  # before any product is spent on norms
         self.form = presolve.written_out(form) if self.is_written_out else form
         if not isinstance(A, Identity):
-            checks.first_pass(self.form.A, lambda: self.form.at_zero.correlation, problem.loss.names[0])
+            checks.first_pass(self.form.A, lambda: self.form.correlation_at_zero, problem.loss.names[0])
 
     def with_penalty(self, form: StandardForm, penalty: Penalty) -> StandardForm:
         """The penalty must have the blocks and the bounds of the problem's own."""

@@ -9,11 +9,12 @@ from paperlib.core.arrays import Array
 from paperlib.core.audience import is_watched
 from paperlib.core.loss import Loss
 from paperlib.core.numbers import each_non_negative
+from paperlib.core.operators.base import Operator
 from paperlib.core.penalty import Penalty
 from paperlib.core.result import Result
-from paperlib.engine.plan import Plan
 from paperlib.problems import checks, methods
 from paperlib.problems.checks import Callback, Options
+from paperlib.problems.explanation import Plan
 from paperlib.problems.method import Method
 from paperlib.problems.problem import Problem, pose
 from paperlib.problems.reporter import announce
@@ -101,33 +102,39 @@ def plan(A: Any, loss: Loss, penalty: Any, *, mus: Any = None, **keywords: Any) 
     return _solver(A, loss, penalty, **defaults | keywords).plan(1 if mus is None else np.size(mus))
 
 
-def _solver(
-    A: Any,
-    loss: Loss,
-    penalty: Any,
-    *,
-    method: str | Method,
-    tol: float | None,
-    max_iter: int | None,
-    max_seconds: float | None,
-    x0: Any,
-    callback: Callback | None,
-    progress: bool | None,
-    **keywords: Any,
-) -> Solver:
-    is_identity, deadline = A is None, checks.deadline(max_seconds)
-    A, problem = pose(A, loss, penalty, **keywords)
+def _solver(A: Any, loss: Loss, penalty: Any, x0: Any, **keywords: Any) -> Solver:
+    operator, problem, options = _checked(A, loss, penalty, **keywords)
     f, loss = problem.penalty, problem.loss
-    options = _options(problem, method, tol, max_iter, callback, progress, deadline)
     x0 = np.ravel(x0) if np.shape(x0) in {problem.shape, f.shape} - {()} else x0
-    x = None if x0 is None else checks.starting_point(x0, problem.zeros(A))
+    x = None if x0 is None else checks.starting_point(x0, problem.zeros(operator))
     if problem.is_several:
         problem = replace(problem, loss=loss.with_data(np.asfortranarray(loss.b)))
-    elif is_identity and loss.quadratic and x is None and f.has_prox:
+    elif A is None and loss.quadratic and x is None and f.has_prox:
         # The prox is the answer, and needs only its proof.
         data = loss.b if loss.offset is None else loss.b - loss.offset
         x = f.prox(data.real if problem.real else data, 1 / loss.lipschitz)
-    return Solver(A, problem, options, x)
+    return Solver(operator, problem, options, x)
+
+
+def _checked(
+    A: Any,
+    loss: Loss,
+    penalty: Any,
+    method: str | Method = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    **keywords: Any,
+) -> tuple[Operator, Problem, Options]:
+    deadline = checks.deadline(max_seconds)
+    A, problem = pose(A, loss, penalty, **keywords)
+    f = problem.penalty
+    progress = not f.has_prox and is_watched() if progress is None else progress
+    options = Options(Method.of(method), default_tol(f) if tol is None else tol, max_iter, callback, progress, deadline)
+    methods.require_suitable(options.method, problem.loss, f)
+    return A, problem, options.checked()
 
 
 def default_tol(f: Penalty) -> float:
@@ -135,22 +142,6 @@ def default_tol(f: Penalty) -> float:
     if not f.has_prox:
         return _IMAGE_TOL if len(f.shape) > 1 else _SUM_TOL
     return _SUM_TOL if f.shape else Options.tol
-
-
-def _options(
-    problem: Problem,
-    method: str | Method,
-    tol: float | None,
-    max_iter: int | None,
-    callback: Callback | None,
-    progress: bool | None,
-    deadline: float,
-) -> Options:
-    f = problem.penalty
-    progress = not f.has_prox and is_watched() if progress is None else progress
-    options = Options(Method.of(method), default_tol(f) if tol is None else tol, max_iter, callback, progress, deadline)
-    methods.require_suitable(options.method, problem.loss, f)
-    return options.checked()
 
 
 class Path(NamedTuple):
@@ -210,19 +201,7 @@ def solve_path(
     array([[0. , 0. ],
            [1.5, 2. ]])
     """
-    options = method, tol, max_iter, None, progress, checks.deadline(max_seconds)
-    solver = _path_solver(
-        A,
-        loss,
-        penalty,
-        options,
-        intercept=intercept,
-        real=real,
-        weights=weights,
-        positive=positive,
-        bounds=bounds,
-        joint=joint,
-    )
+    solver = _path_solver(**{name: value for name, value in locals().items() if name != "mus"})
     if mus is not None and not np.size(mus):
         raise ValueError("mus is empty")
     mus = _grid(solver) if mus is None else each_non_negative(mus, "each of mus")
@@ -234,28 +213,18 @@ def solve_path(
     return Path(mus, np.array([result.x for result in results]), results)
 
 
-def default_mus(
-    A: Any,
-    loss: Loss,
-    penalty: Any,
-    tol: float = 1e-8,
-    max_iter: int | None = None,
-    max_seconds: float | None = None,
-    progress: bool = False,
-    **keywords: Any,
-) -> Array:
+def default_mus(A: Any, loss: Loss, penalty: Any, **keywords: Any) -> Array:
     """The `mus` that `solve_path` would choose."""
-    options = "auto", tol, max_iter, None, progress, checks.deadline(max_seconds)
-    return _grid(_path_solver(A, loss, penalty, options, **keywords))
+    return _grid(_path_solver(A, loss, penalty, **keywords))
 
 
-def _path_solver(A: Any, loss: Loss, penalty: Any, options: tuple[Any, ...], **keywords: Any) -> Solver:
-    A, problem = pose(A, loss, penalty, **keywords)
+def _path_solver(A: Any, loss: Loss, penalty: Any, **keywords: Any) -> Solver:
+    A, problem, options = _checked(A, loss, penalty, **keywords)
     if problem.loss.constraint:
         raise ValueError(f"under a {problem.loss} the penalty's scale does not matter, so there is no path: vary sigma")
     if problem.is_several and problem.loss.b.shape[1] > 1:
         raise ValueError("b has several columns: pass joint=True, or follow the path of each column in turn")
-    return Solver(A, problem, _options(problem, *options))
+    return Solver(A, problem, options)
 
 
 def _grid(solver: Solver) -> Array:

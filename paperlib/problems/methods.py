@@ -48,7 +48,8 @@ def require_suitable(method: Method, loss: Loss, f: Penalty) -> None:
 def steps(method: Method, form: StandardForm, f: Penalty, is_warm: bool) -> Iterator[plan.Step | plan.Note]:
     """The test for zero, and then the method alone. f is the whole penalty, on the unknowns of the form."""
 
-    def start(costs: Costs, given: routes.Start, tol: float, *_: object) -> routes.Run:
+    def run(turn: routes.Turn) -> routes.Run:
+        given, tol = turn.start, turn.tol
         if method.function is not None:
             return routes.Run(_of_a_function(method, form, f, given.x), routes.certifier(form), _with_a_dual(form, tol))
         if method.printed or method.name == FISTA:
@@ -58,7 +59,7 @@ def steps(method: Method, form: StandardForm, f: Penalty, is_warm: bool) -> Iter
 
     yield next(plan.steps(form, is_warm))
     words = "your function" if method.function else "its paper's recursion"
-    yield plan.Step(routes.Route(method.name, words, lambda _: "", start, routes.CHEAP_ITERATIONS), Costs(form))
+    yield plan.Step(routes.Route(method.name, words, run, routes.CHEAP_ITERATIONS), Costs(form))
 
 
 def iterates(method: Method, form: StandardForm, x: Array) -> Iterator[State]:

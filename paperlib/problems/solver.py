@@ -21,13 +21,14 @@ from paperlib.core.threads import sharing_cores
 from paperlib.engine import questions
 from paperlib.engine.follow import RUNNING, Ending, Rules, follow
 from paperlib.engine.form import StandardForm
-from paperlib.engine.plan import Note, Plan, Step, steps
+from paperlib.engine.plan import Note, Step, steps
 from paperlib.engine.routes import Start
 from paperlib.engine.working_set import batches
 from paperlib.engine.working_set.rounds import WorkingSet
 from paperlib.penalties._separable import Separable
 from paperlib.problems import methods, outliers
 from paperlib.problems.checks import Options
+from paperlib.problems.explanation import Plan
 from paperlib.problems.folding import Folding
 from paperlib.problems.problem import Problem
 from paperlib.problems.reporter import Reporter, side_by_side
@@ -63,7 +64,7 @@ class Solver:
         reason = self._why_no_batch(self.problem.loss.b.shape[1] if is_several else count, is_several)
         notes = [Note("written out", "A is small, so it becomes a matrix", True)] * self._folding.is_written_out
         notes.append(Note(batches.ROUTE, reason or "an active set for several problems at once", not reason))
-        return Plan.of(iter([*notes, *alone._steps(alone.form, self.problem.penalty)]))
+        return Plan.of([*notes, *alone._steps(alone.form, self.problem.penalty)])
 
     def _steps(self, form: StandardForm, penalty: Penalty) -> Iterator[Step | Note]:
         is_warm = bool(self.start.x.any())
@@ -150,7 +151,7 @@ class Solver:
         began, form = time.perf_counter(), self._folding.with_penalty(self.form, penalty)
         ws = self.start.working_set or WorkingSet(form, self.start.x, self.start.solves)
         problems = (altered(self.problem, penalty=penalty.times(factor)) for factor in factors)
-        for batch in batches.along_path(ws, form.f, form.at_zero, factors, self.options.tol):
+        for batch in batches.along_path(ws, form, factors, self.options.tol):
             yield from self._results(batch, list(islice(problems, len(batch.x))), time.perf_counter() - began)
             if (began := time.perf_counter()) > self.options.deadline:
                 break

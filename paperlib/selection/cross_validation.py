@@ -13,6 +13,7 @@ from paperlib.core.arrays import Array
 from paperlib.core.audience import is_watched
 from paperlib.core.loss import Loss
 from paperlib.core.numbers import above, each_non_negative, whole_number
+from paperlib.core.penalty import Thresholding
 from paperlib.core.result import ConvergenceWarning, Result
 from paperlib.problems import checks
 from paperlib.problems.general import default_tol, solve
@@ -122,7 +123,10 @@ def cross_validate(
             return cache(lambda place: (fold.held_out_loss(factor(place)), bar.update())[0])
 
         if mus is None:
-            start, step = search.first_guess(operator, problem), _FINE_STEP if f.separable else _COARSE_STEP
+            start, step = (
+                search.first_guess(operator, problem),
+                _FINE_STEP if isinstance(f, Thresholding) else _COARSE_STEP,
+            )
             places, table = search.searched([counted(fold, lambda k: start * step**k) for fold in parts], step, rule)
             mus = start * step ** np.array(places, float)
         else:

@@ -13,17 +13,16 @@ import paperlib
 from paperlib.core.operators.convert import as_operator
 from paperlib.core.operators.gradient import Gradient
 from paperlib.engine.admm.systems import Spectral
+from paperlib.engine.budget import Meter
 from paperlib.engine.first_order.face import Pairs
 from paperlib.engine.maps import Basis, Map
 from paperlib.engine.mu_search import MuSearch
-from paperlib.engine.working_set.anderson import extrapolate
-from paperlib.engine.working_set.coordinate_descent import _compiled
+from paperlib.engine.working_set.coordinate_descent import coordinate_descent
 from paperlib.engine.working_set.newton_system import newton_solve
-from paperlib.engine.working_set.pareto import _share_left
 from paperlib.engine.working_set.semismooth_newton import semismooth_newton
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.losses import LeastSquares
-from paperlib.penalties import L1, ElasticNet, Group
+from paperlib.penalties import L1, MCP, ElasticNet, Group
 
 PENALTIES = [L1(0.2), ElasticNet(0.2, 0.5), Group(0.3, np.arange(12) // 3)]
 
@@ -39,24 +38,25 @@ def test_the_newton_system_has_the_jacobian_of_the_prox(f, rng):
 @pytest.mark.parametrize("f", PENALTIES, ids=str)
 def test_semismooth_newton_alone_solves_the_problem(f):
     A, b, _ = sparse_problem(8, 12)
-    x = semismooth_newton(Submatrix(A), b, f, np.zeros(12), 1e-12)[0]
+    x = semismooth_newton(Submatrix(A), b, f, np.zeros(12), 1e-12, Meter())[0]
     assert paperlib.reference.compare(x, A, LeastSquares(b), f).agrees
     np.testing.assert_allclose(x, f.prox(x + A.T @ (b - A @ x), 1.0), atol=1e-6)
 
 
-@pytest.mark.parametrize("is_the_limit_better", [True, False])
-def test_anderson_jumps_to_the_limit_of_a_linear_iteration_only_if_that_is_better(is_the_limit_better):
-    limit = np.array([1.0, 2.0])
-    xs = np.array([limit + np.array([0.9, 0.5]) ** k for k in range(5)])[:, :, None]
-    last = xs[-1].copy()
-    b = limit if is_the_limit_better else last[:, 0]
-    extrapolate(xs, (b - xs[:, :, 0])[:, None, :].copy(), False, _compiled(L1(0), 2, 1.0))
-    np.testing.assert_allclose(xs[-1, :, 0], b, atol=1e-4)
+def test_extrapolation_solves_two_nearly_parallel_columns_in_a_few_sweeps():
+    """Plain sweeps would gain a factor of only 0.9999 each."""
+    A = np.array([[1.0, 1.0], [0.0, 0.01]])
+    x, is_reached = coordinate_descent(Submatrix(A), A @ [1.0, 2.0], L1(0), np.zeros(2), 1e-12, sweeps=100)
+    assert is_reached
+    np.testing.assert_allclose(x, [1, 2], atol=1e-6)
 
 
-def test_the_step_to_the_constraint(rng):
-    reachable, unreachable = normal(rng, 5), normal(rng, 5) / 10
-    assert np.linalg.norm(unreachable + _share_left(reachable, unreachable, 0.7) * reachable) == pytest.approx(0.7)
+@pytest.mark.parametrize("f", [*PENALTIES, MCP(0.2), L1(0.2, positive=True)], ids=repr)
+def test_no_extrapolation_raises_the_objective(f):
+    A, b, _ = sparse_problem(8, 12)
+    xs = [coordinate_descent(Submatrix(A + 1), b, f, np.zeros(12), 0.0, sweeps=count)[0] for count in range(1, 40)]
+    assert np.diff([LeastSquares(b).value((A + 1) @ x) + f.value(x) for x in xs]).max() < 1e-12
+    assert not f.positive or np.min(xs) == 0
 
 
 def test_the_secant_is_exact_for_a_power_law():
@@ -108,7 +108,7 @@ def test_the_gram_matrix_follows_columns_that_are_added(counts, dtype, order):
     for count in counts:
         held, k = held.extended(as_operator(A), np.arange(k, k + count)), k + count
         if count % 2:
-            np.testing.assert_allclose(held.gram_rows[:, :k], A[:, :k].conj().T @ A[:, :k], atol=1e-12)
+            np.testing.assert_allclose(held.gram, A[:, :k].conj().T @ A[:, :k], atol=1e-12)
     np.testing.assert_allclose(held.gram, A[:, :k].conj().T @ A[:, :k], atol=1e-12)
 
 

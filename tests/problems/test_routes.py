@@ -135,13 +135,13 @@ def test_a_ball_that_holds_a_straight_line_takes_one_conic_solve(conic_solves):
 
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_an_intercept_keeps_the_conic_program_sparse_and_a_loose_bound_does_not_spoil_it(conic_solves, dtype, only):
-    mask, b = np.eye(120)[::2], SIGNAL[::2] * (1 if dtype is float else 1 + 0.5j)
+    mask, b = scipy.sparse.csr_array(np.eye(120)[::2]), SIGNAL[::2] * (1 if dtype is float else 1 + 0.5j)
     problem = mask, LeastSquares(b + 50), Analysis(5, CURVATURE)
     expected = paperlib.solve(*problem).objective  # x can hold the constant
     only(routes.CONIC), conic_solves.clear()
     result = paperlib.solve(*problem, intercept=True, positive=dtype is float)
     assert (result.route, result.converged, len(conic_solves)) == ("conic", True, 1)
-    assert sum(len(rows) for rows, *_ in conic_solves[0]._entries) < mask.size / 2
+    assert sum(len(rows) for rows, *_ in conic_solves[0]._entries) < 60 * 120 / 2
     assert result.objective == pytest.approx(expected, rel=2e-6)
 
 

@@ -1,15 +1,15 @@
 r"""Over-relaxed ADMM (Eckstein and Bertsekas, 1992), with a penalty βₖ for each term that tunes itself.
 
-The problem is min (w/2)‖Ax − b‖² + Σₖ gₖ(Kₖx), with a copy zₖ = Kₖx for each term.
+Problem. Minimise (w/2)‖Ax − b‖² + Σₖ gₖ(Kₖx). A loss that is not quadratic, and bounds on x, are two more such terms.
 
-With vₖ = zₖ + uₖ/βₖ, where uₖ is the multiplier, an iteration is
+Recursion. Each term has a copy zₖ = Kₖx with the multiplier uₖ. With vₖ = zₖ + uₖ/βₖ, an iteration is
 
 .. math::
     z_k = \operatorname{prox}_{g_k/\beta_k}(v_k), \quad
     x = \arg\min \tfrac{w}{2}\|Ax - b\|^2 + \sum_k \tfrac{\beta_k}{2}\|K_k x - (2z_k - v_k)\|^2, \quad
     v_k \leftarrow v_k + \alpha(K_k x - z_k).
 
-A loss that is not quadratic, and bounds on x, are two more such terms. It never stops by itself; `follow` does that.
+Stop. The caller stops it, by the gap of `split_certificate`.
 """
 
 import itertools
@@ -22,7 +22,6 @@ from paperlib.core.arrays import Array, norm
 from paperlib.core.driver import State
 from paperlib.core.operators.base import Identity
 from paperlib.engine.admm import systems
-from paperlib.engine.admm.kernels import add_scaled, reflected, relaxed
 from paperlib.engine.first_order.scaling import balancing
 from paperlib.engine.form import StandardForm, Term
 from paperlib.engine.maps import Map
@@ -115,13 +114,13 @@ def _steps(splitting: Splitting, x: Array, zs: list[Array], us: list[Array]) -> 
     while True:
         rhs = fixed.copy()
         for (K, _), z, v, beta in zip(copies, zs, vs, betas, strict=True):
-            add_scaled(rhs, beta, K.adjoint(reflected(z, v)))
+            rhs += beta * K.adjoint(2 * z - v)
         if system.is_exact:
             x, Sx = x + system.approximate(rhs - Sx), rhs
         else:
             step, residual = system.solve(rhs - Sx, _REDUCTION, _CG_STEPS)
             x, Sx = x + step, rhs - residual
-        vs = [relaxed(v, _RELAXATION, K @ x, z) for (K, _), z, v in zip(copies, zs, vs, strict=True)]
+        vs = [v + _RELAXATION * (K @ x - z) for (K, _), z, v in zip(copies, zs, vs, strict=True)]
         zs = [g.prox(v, 1 / beta) for (_, g), v, beta in zip(copies, vs, betas, strict=True)]
         yield Iterate(x, zs, vs, betas)
 

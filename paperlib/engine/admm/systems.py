@@ -13,10 +13,9 @@ from paperlib.core.arrays import TINY, Array, inner, norm
 from paperlib.core.dense_factor import dense_factor
 from paperlib.core.sparse_factor import sparse_factor
 from paperlib.core.threads import interruptible
-from paperlib.engine.admm.kernels import add_scaled
 from paperlib.engine.maps import Basis, Map, envelope
 
-DENSE_LIMIT, _SMALL_GRID = 3000, 400  # unknowns, up to which S is factored as a dense matrix; and though it has a grid
+DENSE_LIMIT = 3000  # unknowns, up to which S is factored as a dense matrix
 _SPARSE_FLOPS = 2e10  # and the work up to which it is factored as a sparse one
 _WORTH_A_FACTOR = 1.5  # a larger one saves factorisations, and costs iterations
 _SHIFT = 1e-13  # the share that is added to S's diagonal, in case A and every D lose the same direction
@@ -44,13 +43,8 @@ class System(ABC):
     def _inverse(self, weights: Array) -> Callable[[Array], Array]: ...
 
     def product(self, x: Array) -> Array:
-        total = self.weights[0] * self._gram_product(self.maps[0], x)
-        for weight, K in zip(self.weights[1:], self.maps[1:], strict=True):
-            add_scaled(total, weight, self._gram_product(K, x))
-        return total
-
-    def _gram_product(self, K: Map, x: Array) -> Array:
-        return K.adjoint(K @ x)
+        first, *others = (weight * K.adjoint(K @ x) for weight, K in zip(self.weights, self.maps, strict=True))
+        return sum(others, first)
 
     def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
         """S times what `approximate` made of the residual."""
@@ -64,13 +58,13 @@ class System(ABC):
             guess = self.approximate(residual)
             size, its_image = inner(residual, guess), self._product_of_a_guess(guess, residual)
             if last:
-                add_scaled(guess, size / last, direction)
-                add_scaled(its_image, size / last, image)
+                guess += size / last * direction
+                its_image += size / last * image
             direction, image, last = guess, its_image, size
             if not (size > 0 and (curvature := inner(direction, image)) > 0):
                 break
-            add_scaled(x, size / curvature, direction)
-            add_scaled(residual, -size / curvature, image)
+            x += size / curvature * direction
+            residual -= size / curvature * image
             if norm(residual) <= enough:
                 break
         return x, residual
@@ -107,11 +101,6 @@ class Spectral(System):
         self._sees_all = bool(np.all(is_seen))
         return partial(self.basis.multiply, is_seen / np.maximum(values, TINY))
 
-    def _gram_product(self, K: Map, x: Array) -> Array:
-        """One pair of transforms is cheaper than a user's two products."""
-        values, is_exact = self.basis.eigenvalues(K)
-        return self.basis.multiply(values, x) if is_exact and not K.operator.stored else K.adjoint(K @ x)
-
     def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
         """If exponentials miss only that differences do not wrap around, this needs no transform."""
         gradients = [self.basis.gradient(self.maps[k]) for k in self._inexact]
@@ -141,7 +130,7 @@ def choose(maps: Sequence[Map], weights: Array, grid: tuple[int, ...]) -> System
         system.weigh(weights)
         return system
 
-    if n > _SMALL_GRID and (cosines := weighed(Spectral(maps, Basis(grid, periodic=False)))).is_exact:
+    if (cosines := weighed(Spectral(maps, Basis(grid, periodic=False)))).is_exact:
         return cosines
     is_affordable = n <= DENSE_LIMIT or (len(grid) == 1 and _has_a_sparse_factor(maps))
     if is_affordable and all(K.matrix is not None for K in maps):

@@ -4,38 +4,35 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from paperlib.algorithms._fista import accelerated, next_theta
 from paperlib.core.arrays import Array, inner, norm
 from paperlib.core.driver import State
 from paperlib.core.loss import Smooth
-from paperlib.core.penalty import Penalty
+from paperlib.core.penalty import prox_gradient
 from paperlib.engine.form import StandardForm
 
 _RELAXATION = 1.5  # ρ of the primal-dual method. A larger one speeds up slow modes, but quick ones decay like (ρ − 1)ᵏ
-_DECAY, _CONCAVE_DECAY = 0.7, 0.93  # of the cutoff, in each iteration; a concave penalty keeps what it lets in
+_DECAY, _CONCAVE_DECAY = 0.7, 0.93  # of μ, in each iteration; a concave penalty keeps what it lets in
 _LONGER, _SHORTER = 1.05, 0.5  # on a step that has to be searched for
 _ROUNDING = 1e-13  # a smaller relative move of Ax says nothing of the curvature
 
 
-def accelerated_gradient(form: StandardForm, start: State) -> Iterator[State]:
+def accelerated_gradient(form: StandardForm, start: State, level: float) -> Iterator[State]:
     """For a smooth loss: x⁺ = prox of t·f at z − t·Aᴴ∇loss(Az), under the restarted momentum of `accelerated`.
 
-    From zero, μ is lowered gradually. If the loss's curvature has no bound, the step t is found by backtracking.
+    μ starts at `level` times its value. If the loss's curvature has no bound, the step t is found by backtracking.
     """
     A, loss, f, fitted = form.A, form.loss, form.f, form.A @ start.x
     assert isinstance(loss, Smooth)
     t, searching = 1 / (loss.curvature_near(fitted) * A.norm_squared), math.isinf(loss.lipschitz)
     yield start
-    level = 1.0 if start.x.any() else _first_level(f, t, A.H @ loss.gradient(fitted))
 
     def step(z: Array, Az: Array) -> tuple[Array, Array]:
         nonlocal t, level
         level, slope = max(1.0, level * (_DECAY if f.has_dual else _CONCAVE_DECAY)), loss.gradient(Az)
-        gradient, raised = A.H @ slope, f.raised(level) if level > 1 else f
+        gradient, raised = A.H @ slope, f.times(level) if level > 1 else f
         while True:
-            Ax = A @ (x := raised.prox_gradient(z, gradient, t))
+            Ax = A @ (x := prox_gradient(raised, z, gradient, t))
             if not searching or _descends(loss, slope, Az, Ax, norm(x - z) ** 2 / t):
                 t *= _LONGER if searching else 1
                 return x, Ax
@@ -50,12 +47,6 @@ def _descends(loss: Any, slope: Array, start: Array, end: Array, allowed: float)
     return inner(loss.gradient(end) - slope, end - start) <= allowed or norm(end - start) <= _ROUNDING * norm(start)
 
 
-def _first_level(f: Penalty, step: float, gradient: Array) -> float:
-    """The factor on the cutoff at which the first step would leave x at zero."""
-    cutoff = f.cutoff(step)
-    return float((step * f.sizes(gradient) / np.where(cutoff > 0, cutoff, np.inf)).max())
-
-
 def primal_dual(form: StandardForm, beta: float, start: State) -> Iterator[State]:
     """For any loss F: the method of Chambolle and Pock (2011), relaxed as in Condat (2013). With s = β/‖A‖²,
 
@@ -68,7 +59,7 @@ def primal_dual(form: StandardForm, beta: float, start: State) -> Iterator[State
     Ax, correlation = A @ x, A.H @ theta
     yield start
     while True:
-        new_x = f.prox_gradient(x, -correlation, 1 / beta)
+        new_x = prox_gradient(f, x, -correlation, 1 / beta)
         new_Ax = A @ new_x
         v = 2 * new_Ax - Ax - theta / s
         new_theta = s * (loss.prox(v, 1 / s) - v)  # the conjugate's prox, by Moreau's identity

@@ -1,9 +1,12 @@
-"""A convex penalty on entries or groups from products alone: L-BFGS on the non-zeros, and a prox step for the rest.
+"""L-BFGS on the non-zeros, and a prox step for the rest (after Bertsekas, 1982, and Andrew and Gao, 2007).
 
-Away from zero and from the bounds the objective is smooth. So the entries that are there follow L-BFGS, the others a
-prox-gradient step, and an entry that would cross zero stops at it (after Bertsekas, 1982, and Andrew and Gao, 2007).
-An iteration costs two products, and memory for about forty vectors. It ends when the line search fails, or the
-KKT residual has stopped falling.
+Problem. Minimise loss(Ax) + f(x) from products alone, for a smooth loss or a `Ball` and a convex f on blocks.
+
+Recursion. Away from zero and from the bounds the objective is smooth. So the entries that are there follow L-BFGS, the
+others a prox-gradient step, and an entry that would cross zero stops at it. An iteration costs two products, and memory
+for about forty vectors.
+
+Stop. The caller stops it. It ends by itself when the line search fails, or the KKT residual has stopped falling.
 """
 
 import math
@@ -14,11 +17,11 @@ import numpy as np
 
 from paperlib.core.arrays import TINY, Array, inner, magnitudes, norm, scale_rows, support
 from paperlib.core.driver import State
-from paperlib.core.loss import Loss, Smooth
+from paperlib.core.loss import Smooth
 from paperlib.core.operators.base import Operator
-from paperlib.core.penalty import Penalty
 from paperlib.engine.first_order.face import Pairs
 from paperlib.engine.first_order.scaling import column_factors
+from paperlib.engine.form import StandardForm
 from paperlib.engine.mu_search import MuSearch
 from paperlib.losses import Ball, LeastSquares
 from paperlib.penalties._separable import Convex
@@ -30,11 +33,6 @@ _SETTLED = 0.8  # which waits until the optimality conditions hold to this share
 _CONTRACTION = 0.2  # if a multiplier step leaves more than this share of the misfit, μ falls
 _FULL, _FULL_AFTER = 1 / 3, 50  # non-zeros for each row, beyond which basis pursuit is better served by another method
 _PATIENCE, _PROGRESS = 300, 0.7  # it ends if so many iterations at one μ leave this share of the KKT residual
-
-
-def applies(loss: Loss, f: Penalty) -> bool:
-    is_plain = isinstance(f, Convex) and not f.thins_blocks and f.row_mu.any() and (loss.b.ndim == 1 or f.box is None)
-    return bool(is_plain) and isinstance(loss, Smooth | Ball)
 
 
 class _Live(NamedTuple):
@@ -140,9 +138,9 @@ def _stopped_at_zero(f: Convex, x: Array, new: Array) -> Array:
     return new if f.box is None else f.box.clip(new)
 
 
-def quasi_newton(A: Operator, loss: Loss, f: Convex, start: State) -> Iterator[State]:
-    """`start` has the gradient of the loss, or of a ball's squared error."""
-    yield start
+def quasi_newton(form: StandardForm, x: Array) -> Iterator[State]:
+    A, loss, f = form.A, form.loss, form.f
+    yield (start := form.state_at(x))
     smooth = loss.relaxed()
     assert isinstance(smooth, Smooth)
     assert start.correlation is not None

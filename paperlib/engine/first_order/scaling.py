@@ -54,6 +54,13 @@ class Normalised:
         x = scale_rows(1 / self.factors, x)
         return State(x, -self.form.loss.gradient(self.form.A @ x))
 
+    def first_level(self) -> float:
+        """The factor on μ at which a first step would leave x at zero, if the penalty thresholds; else one."""
+        f, loss = self._given.f, self._given.loss
+        if not (isinstance(f, Separable) and isinstance(loss, Smooth)):
+            return 1.0
+        return f.mu_max(self._given.correlation_at_zero, self.steps / loss.curvature_near(0 * loss.b))
+
     def point(self, state: State) -> Array:
         """An iterate's x in the user's units."""
         x = scale_rows(self.factors, (state.predictor or state).x)

@@ -110,6 +110,7 @@ def _by_rows(matrices: list[Any], storage: str) -> Factor:
 
 def _normal_equations(matrices: list[Any], storage: str) -> Callable[[Array, Array], Callable[[Array], Array]]:
     """From e and w to the solver of (diag(e) + Bᵀ·diag(w)·B)v = r, where B stacks the matrices."""
+    matrices = [M.sorted_indices() if scipy.sparse.issparse(M) else M for M in matrices]
     B, n = Parts(matrices), matrices[0].shape[1]
     width = band_width(matrices[0]) if storage == "banded" else n
 
@@ -144,14 +145,16 @@ def _band_cholesky(S: Array) -> Callable[[Array], Array] | None:
 
 @kernel
 def _add_outer_products(data: Array, columns: Array, pointers: Array, weights: Array, out: Array, stride: int) -> None:
-    """Add the upper triangle of BᵀWB, for a CSR matrix B. Entry (j, k) is at j·stride + k, in a band as in a square."""
+    """Add the upper triangle of BᵀWB, for a sorted CSR matrix B.
+
+    Entry (j, k) is at j·stride + k, in a band as in a square. Unsigned indices spare a test for negative ones.
+    """
     for i in range(len(weights)):
-        for p in range(pointers[i], pointers[i + 1]):
-            for q in range(pointers[i], pointers[i + 1]):
-                if columns[q] >= columns[p]:
-                    out[np.uint64(columns[p]) * np.uint64(stride) + np.uint64(columns[q])] += (
-                        weights[i] * data[p] * data[q]
-                    )
+        stop = np.uint64(pointers[i + 1])
+        for p in range(np.uint64(pointers[i]), stop):
+            row, factor = np.uint64(columns[p] * stride), weights[i] * data[p]
+            for q in range(p, stop):
+                out[row + np.uint64(columns[q])] += factor * data[q]
 
 
 @kernel
@@ -165,7 +168,7 @@ def _band_factor(S: Array) -> bool:
         for i in range(1, min(width, n - j)):
             multiple = S[j, i] * S[j, 0]
             for k in range(width - i):
-                S[j + i, k] -= multiple * S[j, i + k]
+                S[np.uint64(j + i), np.uint64(k)] -= multiple * S[j, i + k]
             S[j, i] = multiple
     return True
 
@@ -175,11 +178,11 @@ def _band_solve(S: Array, r: Array) -> Array:
     (n, width), v = S.shape, r.copy()
     for j in range(n):
         for i in range(1, min(width, n - j)):
-            v[j + i] -= S[j, i] * v[j]
+            v[np.uint64(j + i)] -= S[j, i] * v[j]
     for j in range(n - 1, -1, -1):
         total = S[j, 0] * v[j]
         for i in range(1, min(width, n - j)):
-            total -= S[j, i] * v[j + i]
+            total -= S[j, i] * v[np.uint64(j + i)]
         v[j] = total
     return v
 

@@ -1,9 +1,13 @@
-"""The primal active-set method for a real lasso or elastic net, on a Gram matrix G.
+"""The primal active-set method (Osborne, Presnell and Turlach, 2000).
 
-An entry rests at zero or at a bound, or else moves. While no moving entry reaches one of those, the objective is a
-quadratic of them, and one Newton step reaches its minimum. So: let in the worst violators, step until an entry comes to
-rest, drop that entry, and go on. Collinear columns do not slow this down, and it ends at the exact solution. The
-factor's small shift is undone by later steps, which start from the true gradient.
+Problem. A real lasso or elastic net within bounds, given by its Gram matrix G: see `Lasso`.
+
+Recursion. An entry rests at zero or at a bound, or else moves. While no moving entry reaches one of those, the
+objective is a quadratic of them, and one Newton step reaches its minimum. So: let in the worst violators, step until an
+entry comes to rest, drop that entry, and go on. Collinear columns do not slow this down. The factor's small shift is
+undone by later steps, which start from the true gradient.
+
+Stop. When no resting entry should move, and the moving ones are stationary.
 """
 
 import math
@@ -24,7 +28,6 @@ _NOISE = 4 * EPS  # of a correlation, relative to the terms that it sums
 _FIRST_BLOCK, _LARGEST_BLOCK = 4, 64  # columns let in at once; in between, twice as many as stayed the last time
 _REFINEMENTS = 6  # rounds without a change of support, after which only rounding is left
 _ROUNDS_PER_COLUMN = 20  # a limit that only cycling reaches
-_REBUILD_SHARE, _REBUILD_SIZE = 0.3, 150  # LAPACK takes over if this share of a support of this size has changed
 _STEPS_PER_SOLVE = 30  # a guess at the passes over G that a solve from zero makes, to decide on threads
 
 
@@ -54,11 +57,6 @@ def along_path(A: Submatrix, f: Separable, c: Array, x: Array, factors: Array, t
     ridge = factors[0] * lasso.ridge
     if (ridge.any() or factor.ridge.any()) and not np.array_equal(ridge[factor.columns], factor.ridge):
         factor.size = 0
-    is_moving = (x != 0) & (lasso.low < x) & (x < lasso.high)
-    if (count := np.count_nonzero(is_moving)) > _REBUILD_SIZE:
-        kept = np.count_nonzero(is_moving[factor.columns])
-        if count + factor.size - 2 * kept > _REBUILD_SHARE * count:
-            factor.rebuild(lasso.gram, ridge, is_moving.nonzero()[0])
     solutions = np.empty((len(factors), len(x)))
     c, factors = np.array(c), np.array(factors)
     if len(factors) > 1:
@@ -86,7 +84,7 @@ def side_by_side(A: Submatrix, f: Separable, cs: Array, xs: Array, tol: float) -
 
 def lasso_on(A: Submatrix, f: Separable, tol: float) -> Lasso:
     k = A.shape[1]
-    return Lasso(A.gram_rows, np.full(k, f.row_mu), np.full(k, f.curvature()), *ends(f.box, k), float(tol))
+    return Lasso(A.gram, np.full(k, f.row_mu), np.full(k, f.curvature()), *ends(f.box, k), float(tol))
 
 
 @kernel

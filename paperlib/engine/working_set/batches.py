@@ -28,7 +28,6 @@ ROUTE = "batch"
 _MARGIN = 0.1  # the share of `tol` that the correlations are solved to
 _FIRST_LENGTH, _GROWTH = 8, 1.2  # values of μ in a batch; it grows while whole batches are certified
 _NEAR = 0.9  # the forecast violation from which a column is admitted
-_LOOK_BACK = 3  # solutions from which that is made
 _VIOLATOR = 2  # any violation above one
 _SMOOTH_LENGTH, _LIVE_LIMIT = 10, 800  # values of μ that share a Hessian, and the most columns that it may have
 _TALL = 4  # rows for each column, from which the Gram matrix is much cheaper than a product with A
@@ -75,19 +74,19 @@ class _Trial(NamedTuple):
     columns: Array  # that it was solved on
 
 
-def along_path(ws: WorkingSet, f: Separable, at_zero: State, factors: Array, tol: float) -> Iterator[Batch]:
-    """Certified solutions for f times each of the descending `factors`.
+def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -> Iterator[Batch]:
+    """Certified solutions for the penalty times each of the descending `factors`.
 
     A batch that lacked a column is solved again from there, with the columns that its correlations name. The iterator
     ends early if rounding, the size of the support or the need for safeguards calls for another method.
     """
-    longest = len(factors) if ws.loss.quadratic else _SMOOTH_LENGTH
+    f, longest = form.f, len(factors) if ws.loss.quadratic else _SMOOTH_LENGTH
     length = longest if ws.is_whole else min(_FIRST_LENGTH, longest)
     scores, before = ws.violations(f.times(factors[:length][-1])), ws.state.x
     while True:
         ws.admit(f, scores, _NEAR)
         now, x = factors[:length], ws.state.x
-        trial = _quadratic(ws, f, at_zero, now, tol) if ws.loss.quadratic else _smooth(ws, f, scores, before, now, tol)
+        trial = _quadratic(ws, form, now, tol) if ws.loss.quadratic else _smooth(ws, f, scores, before, now, tol)
         if trial is None:
             return
         reached, done = len(trial.batch.x), int(np.argmin(np.append(trial.batch.gap <= tol, False)))
@@ -109,19 +108,18 @@ def along_path(ws: WorkingSet, f: Separable, at_zero: State, factors: Array, tol
 
 
 def _forecast(ws: WorkingSet, f: Separable, factors: Array, correlations: Array, ahead: float) -> Array:
-    """The violations at the factor `ahead`, if each correlation goes on changing as it did."""
-    first = max(len(factors) - _LOOK_BACK, 0)
+    """The violations at the factor `ahead`, if each correlation goes on changing as it last did."""
+    first = max(len(factors) - 2, 0)
     rate = (correlations[-1] - correlations[first]) / (factors[-1] - factors[first] or math.inf)
     expected = ws.violations(f.times(ahead), correlations[-1] + rate * (ahead - factors[-1]))
     return np.maximum(expected, ws.violations(f.times(factors[-1]), correlations[-1]))
 
 
-def _quadratic(ws: WorkingSet, f: Separable, at_zero: State, factors: Array, tol: float) -> _Trial | None:
-    A, loss, index, weight = ws.A, ws.loss, ws.index, ws.loss.lipschitz
+def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -> _Trial | None:
+    A, loss, f, index, weight = ws.A, ws.loss, form.f, ws.index, ws.loss.lipschitz
     if not 0 < len(index) <= DIRECT_LIMIT or (f.curvature().any() and ws.columns.factor.size > _REFACTORED):
         return None
-    assert at_zero.correlation is not None
-    c, x = at_zero.correlation / weight, ws.state.x[index]
+    c, x = form.correlation_at_zero / weight, ws.state.x[index]
     xs, reached = active_set.along_path(ws.columns, f.on(index), c[index], x, factors / weight, _MARGIN * tol)
     if not reached:
         return None
@@ -176,9 +174,8 @@ def _padded(ws: WorkingSet, index: Array, xs: Array) -> Array:
 
 def side_by_side(form: StandardForm, start: Array, tol: float) -> Batch:
     """The solution for each column of the loss's data, from that column of `start`. Some may lack a small gap."""
-    A, loss, f, at_zero = form.A, form.loss, form.f, form.at_zero
-    assert at_zero.correlation is not None
-    columns, cs = Submatrix(A), at_zero.correlation.T / loss.lipschitz
+    A, loss, f = form.A, form.loss, form.f
+    columns, cs = Submatrix(A), form.correlation_at_zero.T / loss.lipschitz
     xs = active_set.side_by_side(columns, f.times(1 / loss.lipschitz), cs, start.T, _MARGIN * tol)
     residuals = _residuals(A, xs, loss.b.T)
     correlations = _correlations(A, columns.gram, cs, xs, residuals, loss.b.T, tol)

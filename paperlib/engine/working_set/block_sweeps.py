@@ -9,33 +9,10 @@ import numpy as np
 
 from paperlib.core.arrays import TINY, Array
 from paperlib.core.jit import call, helper, kernel
-from paperlib.engine.working_set.sweeps import Compiled
+from paperlib.engine.working_set.sweeps import Compiled, correlation_of, subtract_column
 
 _BLOCK_STEPS = 12  # prox-gradient steps within a block, which cost far less than telling the other columns of its move
 _BLOCK_SETTLED = 1e-3  # they end once a squared step is this share of the first
-
-
-@kernel
-def correlation_of(
-    values: Array, rows: Array | None, pointers: Array, is_gram: bool, j: int, tracked: Array
-) -> complex:
-    """Column j's correlation with the residual. `values` is a CSC matrix's, or without `rows` a flattened dense one."""
-    if is_gram:
-        return tracked[j]
-    total, column = tracked.dtype.type(0), values[pointers[j] : pointers[j + 1]]
-    first = np.uint64(pointers[j])  # unsigned indices spare a test for negative ones
-    for p in range(np.uint64(len(column))):
-        total += np.conj(column[p]) * tracked[p if rows is None else np.uint64(rows[first + p])]
-    return total
-
-
-@kernel
-def subtract_column(
-    values: Array, rows: Array | None, pointers: Array, j: int, amount: complex, tracked: Array
-) -> None:
-    column, first = values[pointers[j] : pointers[j + 1]], np.uint64(pointers[j])
-    for p in range(np.uint64(len(column))):
-        tracked[p if rows is None else np.uint64(rows[first + p])] -= amount * column[p]
 
 
 @kernel

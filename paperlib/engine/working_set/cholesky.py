@@ -11,7 +11,7 @@ from paperlib.core.arrays import Array
 from paperlib.core.jit import helper, kernel
 
 SHIFT = 1e-12  # the share that is added to the diagonal, so that dependent columns can be factored too
-_GROWTH = 1.25  # the least factor on the side of an array that has to grow
+_GROWTH = 1.25  # the least factor by which R grows: fresh memory is slow, so small steps are taken together
 
 
 @kernel
@@ -90,16 +90,6 @@ def remove(R: Array, order: Array, size: int, place: int, z: Array) -> int:
     return size - 1
 
 
-def with_room(needed: int, held: int) -> int:
-    """The new side of a square array that has to grow. Fresh memory is dear, so small steps are taken together."""
-    return max(needed, int(_GROWTH * held))
-
-
-def principal(gram: Array, index: Array) -> Array:
-    """The Gram matrix of the columns `index`."""
-    return gram[index].take(index, axis=1)
-
-
 class Factor:
     """What is kept of a factorisation between solves. `ridge` is what it adds to the Gram matrix's diagonal."""
 
@@ -112,7 +102,7 @@ class Factor:
 
     def reserve(self, count: int) -> None:
         if count > len(self.order):
-            count = with_room(count, len(self.order))
+            count = max(count, int(_GROWTH * len(self.order)))
             R, order = np.empty((count, count | 1)), np.empty(count, np.int64)  # an odd stride spreads over the cache
             R[: self.size, : self.size], order[: self.size] = self.R[: self.size, : self.size], self.columns
             self.R, self.order = R, order
@@ -128,16 +118,6 @@ class Factor:
         forward(self.R, self.size, rows)
         backward(self.R, self.size, rows[0], solution)
         return solution[ascending]
-
-    def rebuild(self, gram: Array, ridge: Array, columns: Array) -> None:
-        """By LAPACK, which beats updates once many columns have changed."""
-        system, self.size = principal(gram, columns), 0
-        system.flat[:: len(columns) + 1] = (1 + SHIFT) * (system.diagonal() + ridge[columns])
-        try:
-            self.R[: len(columns), : len(columns)] = np.linalg.cholesky(system, upper=True)
-        except np.linalg.LinAlgError:  # rounding has outweighed the shift; updates put a floor under each pivot
-            return
-        self.order[: len(columns)], self.size = columns, len(columns)
 
     def renumber(self, keep: Array) -> None:
         """For a Gram matrix of the columns `keep` alone, which ascend."""

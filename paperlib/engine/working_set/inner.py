@@ -20,13 +20,10 @@ from paperlib.engine.working_set.submatrix import DIRECT_LIMIT, Submatrix
 from paperlib.penalties._separable import Separable
 
 _WORTH_NEWTON = 1e-4  # a looser tolerance belongs to a stage on the way, which a stalled descent serves well enough
-_STALL_COST = 4  # in first-order iterations
 _NEAR = 0.9  # a zero column is live from this share of the correlation that would move it
 _LIVE_SHARE = 0.6  # the live columns are solved alone if they are at most this share of the submatrix,
 _COSTLY_GRAM = 1 << 22  # and its Gram matrix would cost more than this
 
-_NEWTON_STEPS = 100
-_STEP_COST = 1  # in first-order iterations
 _FIRST_FORCING = 0.03  # the accuracy of the first Newton step's subproblem
 _ARMIJO = 1e-4  # the share of the predicted decrease that a step must achieve
 _SHORTEST = 1e-9  # of a Newton step; a shorter one means that only rounding is left
@@ -34,8 +31,7 @@ _ROUNDING = 1e-14  # of an objective
 _SEPARATED = 1e-30  # an objective this small has no minimum to reach
 _LESS_DAMPING, _MORE_DAMPING = 0.3, 3.0  # after a full step, and after a shortened one
 
-_SUPPORT_ROUNDS = 200
-_CONCAVE_STEPS = 50  # of Newton's method on one support
+_MOST_STEPS = 100  # of any loop here; the working set's next round goes on from there
 _TANGENTS = 5  # convex solves on one support, before coordinate descent may change it
 
 
@@ -72,10 +68,9 @@ class InnerSolver:
             if reached and not self.needs_newton:
                 return x, None
             self.needs_newton = True
-            meter.spend(_STALL_COST)
             if tol > _WORTH_NEWTON:
                 return x, None
-        return semismooth_newton(A, b, f, x, tol, meter.spend)
+        return semismooth_newton(A, b, f, x, tol, meter)
 
     def _descend(
         self, A: Submatrix, residual: Array, f: Separable, x: Array, accuracy: Accuracy, weight: float = 1.0
@@ -101,7 +96,7 @@ class InnerSolver:
     def _proximal_newton(self, A: Submatrix, f: Separable, x: Array, tol: float, meter: Meter) -> Array:
         """A weighted least-squares problem for each step, solved no better than the step's own accuracy."""
         loss, z, forcing = self.loss, A.operator @ x, _FIRST_FORCING
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(_MOST_STEPS):
             gradient, value = loss.gradient(z), loss.value(z) + f.value(x)
             root = np.sqrt(loss.newton_weights(z, self._damping))
             live, new = _live_columns(f, x, f.ratios(A.operator.H @ -gradient, A.squares)), np.zeros_like(x)
@@ -115,7 +110,7 @@ class InnerSolver:
             x = x if f.box is None else f.box.clip(x)
             size = norm(root * magnitudes(dz)) / np.sqrt(max(value, TINY))
             error = size * max(size, self._damping)  # what the step leaves: its square, unless damping slows it
-            if (error <= tol and forcing <= tol) or length == 0 or value < _SEPARATED or meter.spend(_STEP_COST):
+            if (error <= tol and forcing <= tol) or length == 0 or value < _SEPARATED or meter.spend(1):
                 break
             forcing = min(forcing / 2, error)
             damping = self._damping * (_LESS_DAMPING if length == 1 else _MORE_DAMPING)
@@ -139,17 +134,13 @@ class InnerSolver:
         """Coordinate descent on a quadratic bound of the loss chooses the support, and Newton's method settles on it.
         If that fails, the penalty is bounded by its tangent, a weighted ℓ1 norm, and the convex solvers take over."""
         loss, norms = self.loss, np.sqrt(A.squares)
-        for _ in range(_SUPPORT_ROUNDS):
+        for _ in range(_MOST_STEPS):
             before, z = x, A.operator @ x
             curvature = loss.curvature_near(z)
             residual = -loss.gradient(z) / curvature
             accuracy = max(tol, EPS) * (norm(norms * magnitudes(x)) or norm(residual)) / np.sqrt(len(x))
             x, reached = self._descend(A, residual, f, x, Accuracy(tol, accuracy), 1 / curvature)
-            if (
-                (reached and loss.quadratic)
-                or norm(norms * magnitudes(x - before)) <= accuracy
-                or meter.spend(_STEP_COST)
-            ):
+            if (reached and loss.quadratic) or norm(norms * magnitudes(x - before)) <= accuracy or meter.spend(1):
                 break
             if len(active := support(x)):
                 x[active] = self._on_the_support(A.subset(active), f.on(active), x[active], tol, accuracy, meter)
@@ -158,7 +149,7 @@ class InnerSolver:
     def _on_the_support(self, A: Submatrix, f: Separable, x: Array, tol: float, accuracy: float, meter: Meter) -> Array:
         loss, z = self.loss, A.operator @ x
         value, move = loss.value(z) + f.value(x), norm(z)
-        for _ in range(0 if loss.quadratic else _CONCAVE_STEPS):
+        for _ in range(0 if loss.quadratic else _MOST_STEPS):
             root = np.sqrt(loss.newton_weights(z, 1.0))
             unit = np.sqrt(np.mean(root**2))  # of the weighted rows
             enough = unit * max(accuracy, _FIRST_FORCING**2 * move / np.sqrt(len(x)))

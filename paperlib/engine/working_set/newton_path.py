@@ -16,8 +16,8 @@ from paperlib.core.jit import call, helper, kernel
 from paperlib.core.loss import Smooth
 from paperlib.engine.working_set import active_set, cholesky
 from paperlib.engine.working_set.active_set import Lasso
-from paperlib.engine.working_set.block_sweeps import correlation_of, subtract_column
 from paperlib.engine.working_set.submatrix import Submatrix
+from paperlib.engine.working_set.sweeps import by_columns, correlation_of, subtract_column
 from paperlib.penalties._separable import Separable
 
 _STEPS = 25  # for one μ; more would cost as much as a new Hessian
@@ -45,13 +45,9 @@ def along_path(
     samples = _Samples(loss.slope.address, *map(np.array, (loss.b, loss.weights, offset, curvature)))
     lasso, factor = active_set.lasso_on(A.weighted(np.sqrt(curvature)), f, _MODEL_SHARE * tol), cholesky.Factor()
     factor.reserve(k)
-    if A.sparse:
-        storage = A.matrix.data, A.matrix.indices, A.matrix.indptr
-    else:
-        storage = A.matrix.T.reshape(-1), None, m * np.arange(k + 1)
     xs, duals = np.concatenate([past, np.empty((len(factors), k))]), np.empty((len(factors), m))
     gap = _GAP_SHARE * tol * (loss.value(z) + factors[-1] * f.value(past[-1]))
-    reached = _follow(*storage, samples, lasso, np.array(factors), gap, factor.R, factor.order, xs, duals)
+    reached = _follow(*by_columns(A.matrix), samples, lasso, np.array(factors), gap, factor.R, factor.order, xs, duals)
     return xs[2:][:reached], duals[:reached]
 
 

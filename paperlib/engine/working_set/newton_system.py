@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from paperlib.core.arrays import Array, as_reals
-from paperlib.core.jit import kernel
-from paperlib.engine.working_set.submatrix import DIRECT_LIMIT, Submatrix, conjugate_gradients
+from paperlib.core.conjugate_gradients import conjugate_gradients
+from paperlib.engine.working_set.submatrix import CG_STEPS, DIRECT_LIMIT, Submatrix
 from paperlib.penalties._separable import Separable
 
 _RTOL = 1e-3  # of conjugate gradients: the step need not be exact
@@ -29,7 +29,7 @@ def newton_solve(A: Submatrix, f: Separable, x: Array, steps: Array, rhs: Array)
         def product(r: Array) -> Array:
             return r + A.operator @ root(root(as_reals(A.operator.H @ r))).view(x.dtype).reshape(x.shape)
 
-        return conjugate_gradients(product, rhs, _RTOL)
+        return conjugate_gradients(product, rhs, _RTOL, CG_STEPS)
     # Row (i, c) of the real form of A is what Aᴴ makes of the c-th real unit vector at sample i.
     units = np.eye(d).view(x.dtype)
     rows = np.multiply(A.dense().conj()[:, None, :, None], units[None, :, None, :], order="C").view(float)
@@ -50,22 +50,9 @@ def _jacobian_root(f: Separable, x: Array, steps: Array) -> Callable[[Array], Ar
     starts = f.block_starts(len(x))
 
     def root(w: Array) -> Array:
-        return _stretched(w.reshape(-1, *reals.shape), direction, allowed, along, across, starts).reshape(w.shape)
+        dots = np.add.reduceat(np.einsum("...jc,jc->...j", w, direction), starts[:-1], axis=-1).repeat(
+            np.diff(starts), axis=-1
+        )
+        return w * (across[:, None] * allowed) + dots[..., None] * ((along - across)[:, None] * direction)
 
     return root
-
-
-@kernel
-def _stretched(ws: Array, direction: Array, allowed: Array, along: Array, across: Array, starts: Array) -> Array:
-    out = np.empty_like(ws)
-    for i in range(len(ws)):
-        for block in range(len(starts) - 1):
-            dot = 0.0
-            for j in range(starts[block], starts[block + 1]):
-                for c in range(ws.shape[2]):
-                    dot += ws[i, j, c] * direction[j, c]
-            for j in range(starts[block], starts[block + 1]):
-                for c in range(ws.shape[2]):
-                    parallel = dot * direction[j, c]
-                    out[i, j, c] = along[j] * parallel + across[j] * (ws[i, j, c] * allowed[j, c] - parallel)
-    return out

@@ -1,8 +1,13 @@
-"""A norm under the constraint ‖Ax − b‖ ≤ σ, by following the penalised solution until its residual can be brought to σ.
+"""A root on the Pareto curve (after van den Berg and Friedlander, 2008).
 
-On a fixed support the lasso's solution moves in a line as μ falls (nearly, for complex, joint or grouped data). So from
-one penalised solution, one least-squares solve tells whether the line reaches the constraint, and where. That point is
-the candidate; the penalised problem's dual point certifies it; and if it fails, it names the next μ.
+Problem. Minimise a norm f(x) subject to ‖Ax − b‖ ≤ σ.
+
+Recursion. A stage solves min ½‖Ax − b‖² + μ·f(x) by one round of the working set. On a fixed support that solution
+moves in a line as μ falls (nearly, for complex, joint or grouped data). So one least-squares solve tells whether the
+line reaches the constraint, and where. That point is the candidate, the stage's residual is its dual point, and the μ
+that belongs to it is the next one. If the line falls short, μ is lowered by a fixed factor.
+
+Stop. The caller stops it. It ends by itself once the residual is only rounding, or after too many stages.
 """
 
 import math
@@ -26,11 +31,9 @@ _STAGES, _SMALLEST_MU = 60, 1e-24  # where the search gives up; μ is relative t
 _WARM_MU = 0.01  # the least μ that a warm start may suggest, likewise
 _ROUGH, _MARGIN = 0.02, 0.1  # the accuracy of a stage that cannot reach the constraint; the share of `tol` of others
 _NEAR = 0.75  # after μ has fallen, columns are admitted from this violation at the old μ
-_FALLEN = 0.9  # it has fallen if it is below this share of the old one
 _UNSETTLED = 1.5  # with a larger violation outside the set, the support is not worth extrapolating on
 _JUMP = 2  # a rough stage may change μ by up to this factor
-_SAME_MU, _CLOSED_BRACKET = 1e-5, 1e-4  # relative differences in μ that no longer explain a gap
-_SECANT_RANGE = 1.25  # the secant is trusted up to this ratio: further off, the support changes too much
+_SAME_MU = 1e-5  # a relative difference in μ that no longer explains a gap
 _RIDGE = 1e12  # the reciprocal of the ridge term that keeps collinear columns solvable
 _LONGEST_RATIO = 1e3  # of an extrapolation backwards
 _REFINEMENTS = 2  # of the dual point, since the factor has a shift
@@ -42,9 +45,8 @@ def pareto(ws: WorkingSet, form: StandardForm, tol: float, meter: Meter) -> Iter
     """Rough stages lower μ until the constraint is in reach. Accurate ones then close in on the μ that meets it."""
     ball, f = form.loss, form.f
     assert isinstance(ball, Ball)
-    assert form.at_zero.correlation is not None
     yield ws.state
-    mu_max = f.mu_max(form.at_zero.correlation, ws.steps()) or 1.0
+    mu_max = f.mu_max(form.correlation_at_zero, ws.steps()) or 1.0
     solved_at = _warm_mu(ws, f, mu_max) if ws.state.x.any() else mu_max
     search, accuracy, stages = MuSearch(_SHRINK * solved_at, _LARGEST_FACTOR), _ROUGH, 0
     is_in_reach = False
@@ -63,10 +65,10 @@ def pareto(ws: WorkingSet, form: StandardForm, tol: float, meter: Meter) -> Iter
             continue
         if is_in_reach and violation <= 1:
             search.bracket(is_too_large=norm(ws.state.dual) > ball.sigma)
-        if ratio is not None:
-            accuracy = _after_a_failed_candidate(ws, ball, search, candidate.x, ratio, accuracy, tol)
-        is_near = ratio is not None and ball.sigma > 0 and 1 / _SECANT_RANGE < ratio < _SECANT_RANGE
-        search.advance(_SHRINK if ratio is None else ratio, by_secant=is_near)
+        if ratio is not None and (abs(ratio - 1) < _SAME_MU or not ball.sigma):  # the stage was too inexact
+            ws.inner.needs_newton |= accuracy < _MARGIN**2 * tol
+            accuracy = max(_MARGIN * accuracy, EPS)
+        search.advance(_SHRINK if ratio is None else ratio, by_secant=ratio is not None and ball.sigma > 0)
         stages += 1
 
 
@@ -83,28 +85,9 @@ def _warm_mu(ws: WorkingSet, f: Separable, mu_max: float) -> float:
 def _solve_stage(ws: WorkingSet, f: Separable, mu: float, solved_at: float, accuracy: float, meter: Meter) -> float:
     """One round at μ. Returns the worst violation outside the set."""
     # Correlations fall with μ, so a column is judged against the μ at which they were measured.
-    ws.admit(f, ws.violations(f.times(solved_at)), _NEAR if mu < _FALLEN * solved_at else 1.0)
+    ws.admit(f, ws.violations(f.times(solved_at)), _NEAR if mu < solved_at else 1.0)
     ws.solve(f.times(mu), accuracy, meter)
     return float(ws.outside(ws.violations(f.times(mu))).max())
-
-
-def _after_a_failed_candidate(
-    ws: WorkingSet, ball: Ball, search: MuSearch, x: Array, ratio: float, accuracy: float, tol: float
-) -> float:
-    """The next stage's accuracy. If μ is not to blame the stage was too inexact, and may need Newton's method."""
-    if search.high < (1 + _CLOSED_BRACKET) * search.low and not search.low <= search.mu * ratio <= search.high:
-        search.low, search.high = 0.0, math.inf  # the bracket has closed on a μ that the line leads away from
-        ws.switch_to_newton()
-    elif (abs(ratio - 1) < _SAME_MU or not ball.sigma) and not _crosses_zero(ws.state.x, x):
-        if accuracy < _MARGIN**2 * tol:
-            ws.switch_to_newton()
-        return max(_MARGIN * accuracy, EPS)
-    return accuracy
-
-
-def _crosses_zero(start: Array, end: Array) -> bool:
-    """Then the support still changes along the line, so μ is too large."""
-    return start.dtype.kind == "f" and start.ndim == 1 and bool((start * end < 0).any())
 
 
 def _extrapolate(ws: WorkingSet, ball: Ball, f: Separable, tol: float) -> tuple[State, float | None]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from paperlib.core.arrays import Array, magnitudes, norm
 from paperlib.core.certificates import Certifier
-from paperlib.core.loss import Loss
+from paperlib.core.loss import Smooth
 from paperlib.engine.budget import Meter
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set.rounds import WorkingSet, rounds
@@ -17,8 +17,9 @@ _SMALLEST = 1e-200  # the size at which a zero entry's tangent is taken, which k
 _RISE, _RISES = 1.15, 200  # μ rises in steps like those of a default path
 
 
-def applies(loss: Loss, f: Separable) -> bool:
-    return f.steep and not loss.quadratic
+def applies(form: StandardForm) -> bool:
+    is_steep, loss = isinstance(form.f, Separable) and form.f.steep, form.loss
+    return is_steep and form.A.stored and isinstance(loss, Smooth) and loss.rowwise and not loss.quadratic
 
 
 def reweighted(ws: WorkingSet, f: Separable, meter: Meter) -> Array:

@@ -28,12 +28,10 @@ from paperlib.engine.working_set.inner import InnerSolver
 from paperlib.engine.working_set.submatrix import DIRECT_LIMIT, Submatrix
 from paperlib.penalties._separable import Separable
 
-_FIRST_BATCH, _SMALLEST_BATCH = 300, 30  # columns that a round may add at first; in between, a third of the rows
-_SPARSE_BATCHES = 4  # sparse columns are this much cheaper to hold
-_BATCH_GROWTH = 1.25  # later, a round may add this many columns for each non-zero
-_EXTRACTED_BATCH, _EXTRACTED_GROWTH = 10, 0.5  # likewise, where a column costs a product
-_FREE_ENTRIES = 1 << 18  # a submatrix this small costs less to sweep than a Newton step costs in overhead
-_IDLE_BATCHES = 3  # zero columns are dropped once they fill this many batches
+# Columns that a round may add at first: a third of the rows, within these. More save passes, and slow the inner solve.
+_SMALLEST_BATCH, _LARGEST_BATCH = 30, 300
+_EXTRACTED_BATCH = 10  # likewise, where a column costs a product
+_IDLE_BATCHES = 3  # zero columns are dropped once they fill this many batches: sooner, more would have to return
 _GRAM_COLUMNS = 300  # the Gram matrix of this many columns costs about as many passes as a solve
 _FREE_PRODUCTS, _GRAM_STORAGE = 1 << 23, 50  # products that cost as much as a solve's overhead, and as storing one sum
 
@@ -42,7 +40,7 @@ _DECAY = 0.7  # the continuation's level falls by this factor or more in each ro
 _LEFT_OUT = 0.2  # and to this share of the worst violation that did not fit into the round
 _UNPENALISED = 1e100  # a larger violation is that of an unpenalised column, which no level would hold back
 _ROUGH = 0.2  # the accuracy of a round that is sure not to be the last,
-_FEW_VIOLATORS, _SMALL_SHARE = 20, 0.1  # as one with more violators than this, and than this share of the set
+_CROWDED = 0.1  # as one whose violators are more than this share of the set
 _MARGIN = 0.1  # of `tol`, for the others
 _TIGHTENING, _ATTEMPTS = 30, 5  # if that falls short it is tightened this much, in up to this many attempts
 
@@ -67,7 +65,7 @@ class WorkingSet:
         A, loss, f, state = form.A, form.loss.relaxed(), form.f, form.state_at(x)
         assert isinstance(loss, Smooth)
         self.A, self.loss, self.state, self.solves = A, loss, state, solves
-        self._inner = InnerSolver(loss)
+        self.inner = InnerSolver(loss)
         if loss.quadratic and active_set.applies(f, state.x) and is_worth_a_gram_matrix(A, solves):
             self.index, self.columns = np.arange(A.shape[1]), Submatrix(A)
             if not self.columns.is_in_place:
@@ -86,14 +84,6 @@ class WorkingSet:
     def is_whole(self) -> bool:
         return len(self.index) == self.A.shape[1]
 
-    @property
-    def uses_newton(self) -> bool:
-        return self._inner.needs_newton
-
-    def switch_to_newton(self) -> None:
-        """For when descent methods have not been accurate enough on these columns."""
-        self._inner.needs_newton = True
-
     def violations(self, f: Separable, correlation: Array | None = None) -> Array:
         """Of every column, by default at the current point."""
         correlation = self.state.correlation if correlation is None else correlation
@@ -107,19 +97,16 @@ class WorkingSet:
         return outside
 
     def batch(self) -> int:
-        """How many columns one round may add."""
-        rows = self.A.shape[0]
+        """How many columns one round may add: later, as many as are in use, or half that if each costs a product."""
+        in_use = len(support(self.state.x))
         if not self.A.stored:
-            return max(_EXTRACTED_BATCH, int(_EXTRACTED_GROWTH * len(support(self.state.x))))
-        first = min(_FIRST_BATCH * (_SPARSE_BATCHES if self.columns.sparse else 1), max(rows // 3, _SMALLEST_BATCH))
-        size = max(first, int(_BATCH_GROWTH * len(support(self.state.x))))
-        return max(2 * size, _FREE_ENTRIES // rows) if self.uses_newton else size
+            return max(_EXTRACTED_BATCH, in_use // 2)
+        return max(min(self.A.shape[0] // 3, _LARGEST_BATCH), _SMALLEST_BATCH, in_use)
 
     def admit(self, f: Separable, violations: Array, above: float) -> float:
         """Add the worst violators, with their blocks. Returns the violation of the first that did not fit, or zero."""
         outside, batch = self.outside(violations), self.batch()
-        # A round of Newton's method costs much the same with more columns, so it gets every candidate.
-        new, left_out = (outside > (0 if self.uses_newton and self.A.stored else above)).nonzero()[0], 0.0
+        new, left_out = (outside > above).nonzero()[0], 0.0
         if len(new) > batch:
             order = np.argpartition(-outside[new], batch)
             new, left_out = np.sort(new[order[:batch]]), float(outside[new[order[batch]]])
@@ -141,7 +128,7 @@ class WorkingSet:
         """Solve on the set, and spend one pass on the new correlations."""
         if not len(self.index):
             return self.state
-        return self.move_to(*self._inner.solve(self.columns, f.on(self.index), self.state.x[self.index], tol, meter))
+        return self.move_to(*self.inner.solve(self.columns, f.on(self.index), self.state.x[self.index], tol, meter))
 
     def move_to(self, inside: Array, theta: Array | None = None) -> State:
         """The point with these entries on the set, and by default the loss's gradient as its dual point."""
@@ -159,8 +146,7 @@ def rounds(ws: WorkingSet, f: Separable, tol: float, meter: Meter) -> Iterator[S
     """
     yield ws.state
     for attempt in range(_ATTEMPTS):
-        if attempt > 1:
-            ws.switch_to_newton()
+        ws.inner.needs_newton |= attempt > 1
         for state in _attempt(ws, f, _MARGIN * tol / _TIGHTENING**attempt, attempt == 0, meter):
             yield state
             if meter.spend(1):
@@ -176,9 +162,9 @@ def _attempt(ws: WorkingSet, f: Separable, accuracy: float, is_cold: bool, meter
             return
         bar = min(_entry_bar(f, violations, ws.state.x), _DECAY * level)
         left_out = ws.admit(f, violations, max(_NEAR, _DECAY * bar)) if violators else 0.0
-        is_newton = ws.uses_newton and f.has_dual  # that method has a continuation of its own
+        is_newton = ws.inner.needs_newton and f.has_dual  # that method has a continuation of its own
         level = 1.0 if is_newton else _next_level(level, bar, left_out)
-        is_crowded = violators > max(_FEW_VIOLATORS, _SMALL_SHARE * len(ws.index))
+        is_crowded = violators > _CROWDED * len(ws.index)
         was_accurate = is_newton or not (level > 1 or is_crowded)
         rough = min(_ROUGH, (violations.max() - 1) / 2) if level == 1 else _ROUGH  # or no entry would have to move
         yield ws.solve(f.raised(level), accuracy if was_accurate else max(rough, accuracy), meter)

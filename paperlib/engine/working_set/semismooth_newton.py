@@ -10,7 +10,6 @@ is so small that b − Ax is mostly rounding.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ import numpy as np
 from paperlib.core.arrays import EPS, TINY, Array, inner, magnitudes, norm, scale_rows
 from paperlib.core.certificates import Certifier
 from paperlib.core.driver import State
+from paperlib.engine.budget import Meter
 from paperlib.engine.working_set.newton_system import newton_solve
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.losses import LeastSquares
@@ -25,7 +25,7 @@ from paperlib.penalties._separable import Separable
 
 _PROXIMAL_STEPS, _NEWTON_STEPS, _LINE_STEPS = 80, 30, 40  # limits, which only rounding makes a run reach
 _FIRST_STEP, _LONGEST_STEP = 10.0, 1e12  # t, for unit columns; beyond that the Newton system is singular to rounding
-_GROWTH = ((3, 20.0), (10, 5.0), (math.inf, 1.5))  # t grows by more, the fewer Newton steps the last one took
+_GROWTH = 5.0  # of t: a larger one takes fewer proximal steps, and more Newton steps for each
 _LOSS, _POLISHING_LOSS = 1e7, 100  # the prox subtracts tμ from x: the most that this may multiply x's rounding by
 _INEXACT = 0.1  # a proximal step's equation is solved to this share of the step's own length
 _FLAT = 0.1  # the line search ends when the slope has fallen to this share,
@@ -42,10 +42,8 @@ class _Step(NamedTuple):
     noise: float  # what rounding alone can make of `error`
 
 
-def semismooth_newton(
-    A: Submatrix, b: Array, f: Separable, x: Array, tol: float, spend: Callable[[float], bool] = lambda _: False
-) -> tuple[Array, Array]:
-    """Minimise ½‖Ax − b‖² + f(x), for a convex f, to a relative gap of `tol`, or until `spend` says to stop.
+def semismooth_newton(A: Submatrix, b: Array, f: Separable, x: Array, tol: float, meter: Meter) -> tuple[Array, Array]:
+    """Minimise ½‖Ax − b‖² + f(x), for a convex f, to a relative gap of `tol`, or until the budget is used up.
 
     Returns x and the dual θ.
     """
@@ -57,7 +55,7 @@ def semismooth_newton(
         state, at_rest = step.state, step.progress <= step.noise / math.sqrt(t)
         certified = certifier.certify(state, tol).error <= tol
         is_done = certified and (polishing or step.error <= _INEXACT * tol * norm(state.dual))
-        if is_done or spend(step.newton_steps):
+        if is_done or meter.spend(step.newton_steps):
             break
         sizes = magnitudes(state.x)
         # The t at which tμ is as large as x.
@@ -68,8 +66,7 @@ def semismooth_newton(
         elif at_rest:
             break
         else:
-            growth = next(factor for most, factor in _GROWTH if step.newton_steps <= most)
-            t = min(growth * t, _LONGEST_STEP, max(_LOSS * lossless, t))
+            t = min(_GROWTH * t, _LONGEST_STEP, max(_LOSS * lossless, t))
     return state.x, state.dual
 
 

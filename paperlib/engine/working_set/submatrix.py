@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator, cg
 
 from paperlib.core.arrays import Array, magnitudes, scale_rows
+from paperlib.core.conjugate_gradients import conjugate_gradients
 from paperlib.core.operators.base import Operator, adjoint_product
 from paperlib.core.operators.convert import as_operator
 from paperlib.core.operators.dense import Dense
 from paperlib.core.operators.sparse import Sparse
 from paperlib.core.threads import interruptible
-from paperlib.engine.working_set.cholesky import Factor, principal, with_room
+from paperlib.engine.working_set.cholesky import Factor
 
-DIRECT_LIMIT = 3000  # the largest system that is factored
+DIRECT_LIMIT, CG_STEPS = 3000, 2000  # the largest system that is factored; a larger one gets at most so many steps
 _SPARE_ROOM = 16  # a growing submatrix reserves this many times its columns, up to a third of A's
-_CG_STEPS = 2000
 
 _GRAM_SPEED = 12  # multiplications that forming a dense Gram matrix does in the time that a sweep takes for an entry
 _SPARSE_ENTRY = 4  # the cost of an entry of a sparse column in a sweep, in dense ones
@@ -37,7 +36,6 @@ class Submatrix:
         self.shape, self.sparse, self.factor = columns.shape, columns.sparse, Factor()
         self._gram = np.empty((0, 0), columns.dtype) if known_gram is None else known_gram  # of the leading columns
         self._store = store  # begins with the transpose of the matrix, and has room for more
-        self._room: Array | None = None  # likewise, a larger square with the Gram matrix in its corner
 
     @property
     def is_in_place(self) -> bool:
@@ -73,20 +71,12 @@ class Submatrix:
         if known == 0 < k or (self.sparse and known < k):
             self._gram = self.operator.gram()
         elif known < k:
-            if self._room is None or len(self._room) < k:
-                self._room = np.empty((with_room(k, known),) * 2, self._gram.dtype)
-                self._room[:known, :known] = self._gram
-            gram, old, new = self._room[:k, :k], self.matrix[:, :known], self.matrix[:, known:]
+            gram, old, new = np.empty((k, k), self._gram.dtype), self.matrix[:, :known], self.matrix[:, known:]
+            gram[:known, :known] = self._gram
             adjoint_product(new, new, out=gram[known:, known:])
             gram[:known, known:] = adjoint_product(new, old, out=gram[known:, :known]).conj().T
             self._gram = gram
         return self._gram
-
-    @property
-    def gram_rows(self) -> Array:
-        """The Gram matrix for kernels, which want it contiguous: its rows may go on with numbers that mean nothing."""
-        gram = self.gram
-        return gram if self._room is None else self._room[: len(gram)]
 
     @cached_property
     def squares(self) -> Array:
@@ -97,7 +87,7 @@ class Submatrix:
     def subset(self, keep: Array) -> "Submatrix":
         """Some columns, given in ascending order."""
         known = keep[keep < len(self._gram)]
-        return Submatrix(self.operator.columns(keep), principal(self._gram, known))
+        return Submatrix(self.operator.columns(keep), self._gram[known].take(known, axis=1))
 
     def reduced(self, keep: Array) -> "Submatrix":
         """A `subset` that takes over the factor, for a submatrix that will not be used again."""
@@ -118,7 +108,6 @@ class Submatrix:
                 store[:old] = self.matrix.T
             A.write_columns(index, store[old:k])
             submatrix, self._store = Submatrix(store[:k].T, self._gram, store), None
-            submatrix._room, self._room = self._room, None
         submatrix.factor, self.factor = self.factor, submatrix.factor
         squares = (A.column_norms[index] if A.stored else magnitudes(submatrix.matrix.T[self.shape[1] :])) ** 2
         submatrix.squares = np.concatenate([self.squares, np.where(squares > 0, squares, 1.0)])
@@ -142,33 +131,18 @@ class Submatrix:
         if k == 0:
             return A.zeros(r), r
         if min(m, k) > DIRECT_LIMIT:
-            remainder = conjugate_gradients(lambda v: v + A @ scale_rows(steps, A.H @ v), r, rtol)
+            remainder = conjugate_gradients(lambda v: v + A @ scale_rows(steps, A.H @ v), r, rtol, CG_STEPS)
         elif k <= m:
             system = self.gram * root * root[:, None]
-            delta = scale_rows(root, solve_shifted(system, scale_rows(root, A.H @ r)))
+            delta = scale_rows(root, _solve_shifted(system, scale_rows(root, A.H @ r)))
             return delta, r - A @ delta
         else:
-            remainder = solve_shifted(as_operator((self.matrix * root).conj().T).gram(), r)
+            remainder = _solve_shifted(as_operator((self.matrix * root).conj().T).gram(), r)
         return scale_rows(steps, A.H @ remainder), remainder
 
 
-def solve_shifted(system: Array, rhs: Array) -> Array:
+def _solve_shifted(system: Array, rhs: Array) -> Array:
     """(I + system)⁻¹ rhs, overwriting `system`."""
     # NumPy's LU, not SciPy's Cholesky: SciPy's BLAS has its own threads, which would fight NumPy's for the cores.
     system.flat[:: len(system) + 1] += 1
     return interruptible(len(system) ** 3, np.linalg.solve, system, rhs)
-
-
-def conjugate_gradients(product: Any, rhs: Array, rtol: float) -> Array:
-    """Solve with a map that is positive definite over the reals, for a right-hand side of any shape and type."""
-    flat = np.ascontiguousarray(rhs).view(float).ravel()
-
-    def unflatten(v: Array) -> Array:
-        return v.view(rhs.dtype).reshape(rhs.shape)
-
-    def matvec(v: Array) -> Array:
-        return np.ascontiguousarray(product(unflatten(v))).view(float).ravel()
-
-    return unflatten(
-        cg(LinearOperator((len(flat), len(flat)), matvec, dtype=float), flat, rtol=rtol, maxiter=_CG_STEPS)[0]
-    )

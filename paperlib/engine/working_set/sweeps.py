@@ -1,23 +1,24 @@
-"""One cycle of coordinate descent on a vector x, for each way of holding a submatrix.
+"""One cycle of coordinate descent on a vector x, from a submatrix's columns or from its Gram matrix.
 
-A sweep updates x and the residual r, or the correlations g, in place. It leaves zeros alone unless told to visit
-`everything`, and returns its largest move of Ax.
+A sweep updates x and `tracked` in place: that is the residual b − Ax, or if `is_gram` the correlations Aᴴ(b − Ax).
+It leaves zeros alone unless told to visit `everything`, and returns its largest move of Ax.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from paperlib.core.arrays import Array
 from paperlib.core.jit import call, helper, kernel
+from paperlib.core.operators.sparse import Sparse
 
 
 class Compiled(NamedTuple):
     """A separable penalty as the kernels take it. They minimise ½‖Ax − b‖² + weight·penalty(x)."""
 
-    cost: int  # the addresses of its two scalar kernels
-    shrink: int
+    shrink: int  # the address of its scalar prox
     mu: Array  # one for each column
     extra: Array
     weight: float
@@ -25,6 +26,13 @@ class Compiled(NamedTuple):
     high: Array
     thins_blocks: bool  # `extra` weighs an ℓ1 norm of the rows
     starts: Array  # the first column of each block, and the end of the last
+
+
+def by_columns(matrix: Any) -> tuple[Array, Array | None, Array]:
+    """The `values`, `rows` and `pointers` of a CSC matrix. A dense one, in Fortran order, needs no rows."""
+    if scipy.sparse.issparse(matrix):
+        return Sparse(matrix).arrays
+    return matrix.T.reshape(-1), None, len(matrix) * np.arange(matrix.shape[1] + 1)
 
 
 @helper
@@ -37,18 +45,55 @@ def _minimiser(point: complex, step: float, shrink: int, mu: float, extra: float
 
 
 @kernel
-def sweep_gram(columns: Array, x: Array, g: Array, squares: Array, f: Compiled, everything: bool) -> float:
+def correlation_of(
+    values: Array, rows: Array | None, pointers: Array, is_gram: bool, j: int, tracked: Array
+) -> complex:
+    """Column j's correlation with the residual. Unsigned indices spare a test for negative ones."""
+    if is_gram:
+        return tracked[j]
+    total, first = tracked.dtype.type(0), np.uint64(pointers[j])
+    for p in range(np.uint64(pointers[j + 1]) - first):
+        total += np.conj(values[first + p]) * tracked[p if rows is None else np.uint64(rows[first + p])]
+    return total
+
+
+@kernel
+def subtract_column(
+    values: Array, rows: Array | None, pointers: Array, j: int, amount: complex, tracked: Array
+) -> None:
+    first = np.uint64(pointers[j])
+    for p in range(np.uint64(pointers[j + 1]) - first):
+        tracked[p if rows is None else np.uint64(rows[first + p])] -= amount * values[first + p]
+
+
+@kernel
+def sweep_entries(
+    values: Array,
+    rows: Array | None,
+    pointers: Array,
+    is_gram: bool,
+    x: Array,
+    tracked: Array,
+    squares: Array,
+    f: Compiled,
+    everything: bool,
+) -> float:
+    """It spells out the two kernels above, since a call takes longer than a short sparse column."""
     largest = 0.0
     for j in range(len(x)):
         if everything or x[j] != 0:
+            first, length = np.uint64(pointers[j]), np.uint64(pointers[j + 1] - pointers[j])
+            g = tracked[j] if is_gram else tracked.dtype.type(0)
+            for p in range(np.uint64(0) if is_gram else length):
+                g += np.conj(values[first + p]) * tracked[p if rows is None else np.uint64(rows[first + p])]
             new = _minimiser(
-                x[j] + g[j] / squares[j], f.weight / squares[j], f.shrink, f.mu[j], f.extra[j], f.low[j], f.high[j]
+                x[j] + g / squares[j], f.weight / squares[j], f.shrink, f.mu[j], f.extra[j], f.low[j], f.high[j]
             )
             if new != x[j]:
                 move, x[j] = new - x[j], new
                 largest = max(largest, (np.conj(move) * move).real * squares[j])
-                for i in range(len(g)):
-                    g[i] -= move * columns[j, i]
+                for p in range(length):
+                    tracked[p if rows is None else np.uint64(rows[first + p])] -= move * values[first + p]
     return math.sqrt(largest)
 
 
@@ -89,26 +134,4 @@ def sweep_dense(columns: Array, x: Array, r: Array, squares: Array, f: Compiled,
             largest, ma, mb, mc, md = max(largest, moved), moves[0], moves[1], moves[2], moves[3]
             for p in range(len(r)):
                 r[p] -= ma * a[p] + mb * b[p] + mc * c[p] + md * d[p]
-    return math.sqrt(largest)
-
-
-@kernel
-def sweep_sparse(
-    data: Array, rows: Array, pointers: Array, x: Array, r: Array, squares: Array, f: Compiled, everything: bool
-) -> float:
-    """On the three arrays of a CSC matrix. Unsigned indices spare a test for negative ones."""
-    largest = 0.0
-    for j in range(len(x)):
-        if everything or x[j] != 0:
-            g, start, stop = x.dtype.type(0), np.uint64(pointers[j]), np.uint64(pointers[j + 1])
-            for p in range(start, stop):
-                g += np.conj(data[p]) * r[np.uint64(rows[p])]
-            new = _minimiser(
-                x[j] + g / squares[j], f.weight / squares[j], f.shrink, f.mu[j], f.extra[j], f.low[j], f.high[j]
-            )
-            if new != x[j]:
-                move, x[j] = new - x[j], new
-                largest = max(largest, (np.conj(move) * move).real * squares[j])
-                for p in range(start, stop):
-                    r[np.uint64(rows[p])] -= move * data[p]
     return math.sqrt(largest)
