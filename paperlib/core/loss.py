@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from paperlib.core.altered import altered
 from paperlib.core.arrays import ROUNDING, Array, inner, norm, scale_rows
 from paperlib.core.conic import Program
+from paperlib.core.jit import ScalarKernel
 from paperlib.core.numbers import for_each_sample
 from paperlib.core.operators.convert import as_array
 
@@ -211,7 +212,6 @@ class Smooth(Loss):
     """A loss that is finite and differentiable everywhere, so that θ = −∇F(z) and gradient steps descend."""
 
     rowwise = True  # the curvature is one number for each row, as the working set's Newton steps need
-    slope: Any = None  # a `ScalarKernel` of (z, b, weight) that gives one entry of the gradient, for quick paths
     least_damping = 0.0  # of `newton_weights`; zero if they ignore it
 
     def curvature(self, z: Array) -> Array:
@@ -226,3 +226,30 @@ class Smooth(Loss):
         """A positive curvature for each sample. With a `damping` of one, the quadratic model may lie above F."""
         floor = np.maximum(_CURVATURE_PER_SLOPE * np.abs(self.gradient(z)), _LEAST_CURVATURE)
         return np.maximum(self.curvature(z), floor)
+
+
+class Likelihood(Smooth):
+    """A generalised linear model's loss: a weighted sum of `terms`, which a path finds for several z as rows."""
+
+    names = ("X", "y")
+    is_real = is_vector = True
+    is_of_a_difference = False
+    slope: ClassVar[ScalarKernel]  # of (z, b, weight): one entry of the gradient
+
+    @abstractmethod
+    def terms(self, z: Array) -> Array:
+        """Each sample's loss, before its weight."""
+
+    @abstractmethod
+    def dual_terms(self, theta: Array) -> Array:
+        """Likewise of `dual_value`, without the offset."""
+
+    def value(self, z: Array) -> float:
+        return inner(self.weights, self.terms(z))
+
+    def dual_value(self, theta: Array) -> float:
+        return inner(self.weights, self.dual_terms(theta)) - self._at_the_offset(theta)
+
+    def dual_weights(self, z: Array) -> Array:
+        """The curvature, which makes a correction a Newton step."""
+        return self.curvature(z)

@@ -6,26 +6,22 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit
 
-from paperlib.core.arrays import EPS, TINY, Array, inner, norm
+from paperlib.core.arrays import EPS, TINY, Array, norm
 from paperlib.core.conic import Program
 from paperlib.core.jit import ScalarKernel, kernel
-from paperlib.core.loss import Smooth, Units
+from paperlib.core.loss import Likelihood, Units
 from paperlib.core.missing import HOW, observed
 from paperlib.core.numbers import finite
 
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 100, 1e-10  # of the prox; the error after the last step is that squared
 
 
-class Logistic(Smooth):
+class Logistic(Likelihood):
     """Σ wⱼ log(1 + exp(−yⱼzⱼ)), by default with wⱼ = 1/N, which is the mean.
 
     `b` holds any two labels, of which the later in sorted order counts as yⱼ = +1. For the papers' algorithms it may
     instead hold ± a scale for each row.
     """
-
-    names = ("X", "y")
-    is_real = is_vector = True
-    is_of_a_difference = False
 
     def __init__(
         self, b: Any, weights: Any = None, *, sample_weight: Any = None, offset: Any = None, nan_policy: str = "raise"
@@ -47,9 +43,9 @@ class Logistic(Smooth):
         signs, classes = _signs(b, may_be_scaled=bool(np.ptp(self.weights)))
         return self._with(b=signs, classes=classes)
 
-    def value(self, z: Array) -> float:
+    def terms(self, z: Array) -> Array:
         margins = self.b * self.shifted(z)  # `logaddexp` says the same, but is slower
-        return inner(self.weights, np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0))
+        return np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)
 
     def gradient(self, z: Array) -> Array:
         return -self.weights * self.b * expit(-self.b * self.shifted(z))
@@ -63,22 +59,16 @@ class Logistic(Smooth):
         margins = self.b * self.shifted(z)
         return self.weights * self.b**2 * expit(margins) * expit(-margins)
 
-    def dual_weights(self, z: Array) -> Array:
-        """The curvature, which makes a correction a Newton step."""
-        return self.curvature(z)
-
     def residual(self, z: Array) -> float:
         return norm(expit(-self.b * self.shifted(z)))
 
     def prox(self, v: Array, t: float) -> Array:
         return _prox_of_margins(self.b * self.shifted(v), t * self.weights * self.b**2) / self.b - self.shifted(0.0)
 
-    def dual_value(self, theta: Array) -> float:
-        p = theta / (self.b * self.weights)
-        if p.min() < 0 or p.max() > 1 + 4 * EPS:
-            return -np.inf
-        p = np.minimum(p, 1 - EPS / 2)
-        return inner(self.weights, -p * np.log(p + TINY) - (1 - p) * np.log1p(-p)) - self._at_the_offset(theta)
+    def dual_terms(self, theta: Array) -> Array:
+        share = theta / (self.b * self.weights)
+        p = np.minimum(np.maximum(share, 0), 1 - EPS / 2)
+        return np.where((share < 0) | (share > 1 + 4 * EPS), -np.inf, -p * np.log(p + TINY) - (1 - p) * np.log1p(-p))
 
     def normalised(self) -> Units:
         return Units(self._with(weights=self.weights / self.lipschitz, lipschitz=1.0), 1.0, self.lipschitz)

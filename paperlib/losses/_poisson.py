@@ -6,26 +6,23 @@ from typing import Any
 import numpy as np
 from scipy.special import entr, wrightomega, xlog1py
 
-from paperlib.core.arrays import TINY, Array, inner, norm
+from paperlib.core.arrays import TINY, Array, norm
 from paperlib.core.conic import Program
 from paperlib.core.jit import ScalarKernel
-from paperlib.core.loss import Smooth, Units
+from paperlib.core.loss import Likelihood, Units
 from paperlib.core.missing import observed
 from paperlib.losses._counts import LinearPoisson, as_counts
 
 _HEADROOM = 2.0  # how far a mean may rise within one step before `curvature_near` stops being a bound
 
 
-class Poisson(Smooth):
+class Poisson(Likelihood):
     """Σ wᵢ(exp(zᵢ) − yᵢzᵢ), less its least possible value; by default wᵢ = 1/N. That is half the mean deviance.
 
     z is the logarithm of the expected count, so an `offset` is the logarithm of an exposure. The counts y need not be
     whole numbers. With ``link="identity"`` z is the expected count itself, as in imaging, and an offset a background.
     """
 
-    names = ("X", "y")
-    is_real = is_vector = True
-    is_of_a_difference = False
     lipschitz = math.inf
 
     def __new__(
@@ -64,10 +61,10 @@ class Poisson(Smooth):
     def _log_counts(self) -> Array:
         return np.log(np.where(self.b > 0, self.b, 1))
 
-    def value(self, z: Array) -> float:
+    def terms(self, z: Array) -> Array:
         z = self.shifted(z)
         excess = z - self._log_counts()  # in this form large counts do not cancel
-        return inner(self.weights, np.where(self.b > 0, self.b * (np.expm1(excess) - excess), np.exp(z)))
+        return np.where(self.b > 0, self.b * (np.expm1(excess) - excess), np.exp(z))
 
     def gradient(self, z: Array) -> Array:
         return self.weights * (np.exp(self.shifted(z)) - self.b)
@@ -83,10 +80,6 @@ class Poisson(Smooth):
     def curvature_near(self, z: Array) -> float:
         return _HEADROOM * float((self.weights * np.maximum(np.exp(self.shifted(z)), self.b)).max())
 
-    def dual_weights(self, z: Array) -> Array:
-        """The curvature, which makes a correction a Newton step."""
-        return self.curvature(z)
-
     def residual(self, z: Array) -> float:
         return norm(np.exp(self.shifted(z)) - self.b)
 
@@ -96,15 +89,12 @@ class Poisson(Smooth):
         omega = wrightomega(v + a * self.b + np.log(a))
         return np.where(omega > 1, np.log(np.maximum(omega, 1) / a), v + a * self.b - omega) - self.shifted(0.0)
 
-    def dual_value(self, theta: Array) -> float:
+    def dual_terms(self, theta: Array) -> Array:
         misfit, counts = theta / self.weights, np.where(self.b > 0, self.b, 1)
-        means = self.b - misfit
-        if (misfit > self.b * (1 + 1e-15)).any():
-            return -np.inf
-        means = np.maximum(means, 0)
+        means = np.maximum(self.b - misfit, 0)
         divergence = xlog1py(means, -np.minimum(misfit / counts, 1)) + misfit
         terms = np.where(self.b > 0, misfit * np.log(counts) - divergence, means + entr(means))
-        return inner(self.weights, terms) - self._at_the_offset(theta)
+        return np.where(misfit > self.b * (1 + 1e-15), -np.inf, terms)
 
     def normalised(self) -> Units:
         weight = self.curvature_near(np.zeros_like(self.b))

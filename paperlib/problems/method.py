@@ -49,8 +49,9 @@ class Method:
         self.function = None if isinstance(method, str) else method
         self.name: str = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
         self.printed, self.parameters = bool(printed), parameters
-        self._check_names()
-        self.choices()
+        if parameters or printed:
+            self._check_names()
+            self.choices()
 
     @classmethod
     def of(cls, method: Any) -> "Method":

@@ -45,19 +45,37 @@ def factorings(layout: Layout) -> Iterator[Callable[[Array], Solve]]:
 
 def _without_single_rows(layout: Layout, factor: Factor) -> Callable[[Array], Solve]:
     E, m = layout.K.E, layout.K.m
-    transpose, squares = E.T, E.power(2).T
+    columns, values = np.zeros(E.shape[0], np.uint64), E.sum(axis=1)  # of each row's entry
+    columns[np.diff(E.indptr) > 0] = E.indices
 
     def factored(d: Array) -> Solve:
-        weights = 1 / d[m:]
-        inner = factor(squares @ weights, d[:m])
+        weights = values / d[m:]
+        inner = factor(_scattered(np.zeros(E.shape[1]), columns, weights, values), d[:m])
 
         def solve(f: Array, g: Array) -> tuple[Array, Array]:
-            dx, du = inner(f + transpose @ (weights * g[m:]), g[:m])
-            return dx, np.concatenate([du, weights * (E @ dx - g[m:])])
+            dx, du = inner(_scattered(f.copy(), columns, weights, g[m:]), g[:m])
+            return dx, np.concatenate([du, _gathered(dx, columns, values, g[m:], d[m:])])
 
         return solve
 
     return factored
+
+
+@kernel
+def _scattered(total: Array, columns: Array, weights: Array, v: Array) -> Array:
+    """total + Eᵀd⁻¹v, in place."""
+    for i in range(len(v)):
+        total[columns[i]] += weights[i] * v[i]
+    return total
+
+
+@kernel
+def _gathered(dx: Array, columns: Array, values: Array, g: Array, d: Array) -> Array:
+    """d⁻¹(E·dx − g)."""
+    du = np.empty(len(g))
+    for i in range(len(g)):
+        du[i] = (values[i] * dx[columns[i]] - g[i]) / d[i]
+    return du
 
 
 def _bordered(factor: Factor, C: Any, rest: Array, border: Array) -> Factor:

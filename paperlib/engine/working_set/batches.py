@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, TINY, Array
+from paperlib.core.arrays import EPS, TINY, Array, magnitudes
 from paperlib.core.box import ends
 from paperlib.core.certificates import ORTHOGONAL, relative_gap
 from paperlib.core.driver import State
 from paperlib.core.jit import helper, kernel
-from paperlib.core.loss import Loss, Smooth
+from paperlib.core.loss import Likelihood, Loss
 from paperlib.core.operators.base import Operator
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set import active_set, newton_path
@@ -54,7 +54,7 @@ def obstacle(form: StandardForm, count: int, is_side_by_side: bool) -> str:
         return "there is only one problem"
     if form.is_split or not (isinstance(f, Convex) and f.labels is None and loss.b.dtype.kind == "f"):
         return "the penalty is not a real lasso or elastic net"
-    if not (isinstance(loss, Smooth) and (loss.quadratic or (loss.slope is not None and not is_side_by_side))):
+    if not (loss.quadratic or (isinstance(loss, Likelihood) and not is_side_by_side)):
         return "the loss is not a squared error, nor a logistic or Poisson loss along a path"
     if not form.A.stored or (loss.b.ndim == 2 and not is_side_by_side):
         return "A is matrix-free, or the columns of b share their support"
@@ -140,6 +140,7 @@ def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
 def _smooth(ws: WorkingSet, f: Separable, scores: Array, before: Array, factors: Array, tol: float) -> _Trial | None:
     """Each batch has its own Hessian, so that is of the likely columns alone."""
     A, loss, x = ws.A, ws.loss, ws.state.x
+    assert isinstance(loss, Likelihood)
     live = ((scores[ws.index] > _NEAR) | (x[ws.index] != 0)).nonzero()[0]
     if not 0 < len(live) <= _LIVE_LIMIT:
         return None
@@ -156,9 +157,10 @@ def _smooth(ws: WorkingSet, f: Separable, scores: Array, before: Array, factors:
     costs, scales, conjugates = _of_the_penalty(
         A, f, factors[: len(xs)], full, np.sqrt(np.vecdot(thetas, thetas)), correlations
     )
-    duals, objective = thetas / scales[:, None], costs + [loss.value(z) for z in fitted]
-    bound = np.array([loss.dual_value(theta) for theta in duals]) - conjugates
-    batch = Batch(full, duals, objective, relative_gap(objective, bound), np.array([loss.residual(z) for z in fitted]))
+    duals, objective = thetas / scales[:, None], costs + loss.terms(fitted) @ loss.weights
+    bound = loss.dual_terms(duals) @ loss.weights - conjugates - (0 if loss.offset is None else duals @ loss.offset)
+    residuals = magnitudes(loss.gradient(fitted) / loss.weights)
+    batch = Batch(full, duals, objective, relative_gap(objective, bound), residuals)
 
     def state(k: int) -> State:
         return State(full[k].copy(), thetas[k], fitted=fitted[k], correlation=correlations[k])

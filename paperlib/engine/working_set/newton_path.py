@@ -1,10 +1,12 @@
-"""A few neighbouring μ of a lasso or elastic net under a smooth loss, by Newton's method with one Hessian for them all.
+"""Newton's method along a path, with one Hessian for several μ (after Lee, Sun and Saunders, 2014).
 
-Each solution starts from the line through the last two. Each step minimises the quadratic model by the active-set
-method, whose factor is kept. The curvature mostly changes by a common factor, which the last step measures.
+Problem. A lasso or elastic net under a logistic or Poisson loss, for a few neighbouring μ.
 
-The dual point is the model's gradient, not the loss's. It is feasible as it stands, so the gap is of second order in
-the difference between the two, and half as many steps close it.
+Recursion. Each solution starts from the line through the last two. Each step minimises the quadratic model by the
+active-set method, whose factor is kept. The curvature mostly changes by a common factor, which the last step measures.
+
+Stop. When the gap is small. The dual point is the model's gradient, not the loss's. It is feasible as it stands, so the
+gap is of second order in the difference between the two, and half as many steps close it.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ import numpy as np
 
 from paperlib.core.arrays import Array
 from paperlib.core.jit import call, helper, kernel
-from paperlib.core.loss import Smooth
+from paperlib.core.loss import Likelihood
 from paperlib.engine.working_set import active_set, cholesky
 from paperlib.engine.working_set.active_set import Lasso
 from paperlib.engine.working_set.submatrix import Submatrix
@@ -37,7 +39,7 @@ class _Samples(NamedTuple):
 
 
 def along_path(
-    A: Submatrix, loss: Smooth, f: Separable, past: Array, factors: Array, tol: float
+    A: Submatrix, loss: Likelihood, f: Separable, past: Array, factors: Array, tol: float
 ) -> tuple[Array, Array]:
     """Solutions and dual points, as rows, for f times the first few of `factors`. `past` holds the two before them."""
     (m, k), z = A.shape, A.operator @ past[-1]

@@ -53,6 +53,8 @@ def _jacobian_root(f: Separable, x: Array, steps: Array) -> Callable[[Array], Ar
         dots = np.add.reduceat(np.einsum("...jc,jc->...j", w, direction), starts[:-1], axis=-1).repeat(
             np.diff(starts), axis=-1
         )
-        return w * (across[:, None] * allowed) + dots[..., None] * ((along - across)[:, None] * direction)
+        out = dots[..., None] * ((along - across)[:, None] * direction)
+        out += w * (across[:, None] * allowed)
+        return out
 
     return root

@@ -65,7 +65,7 @@ def pareto(ws: WorkingSet, form: StandardForm, tol: float, meter: Meter) -> Iter
             continue
         if is_in_reach and violation <= 1:
             search.bracket(is_too_large=norm(ws.state.dual) > ball.sigma)
-        if ratio is not None and (abs(ratio - 1) < _SAME_MU or not ball.sigma):  # the stage was too inexact
+        if ratio is not None and not _blames_mu(ws.state.x, candidate.x, ratio if ball.sigma else 1.0):
             ws.inner.needs_newton |= accuracy < _MARGIN**2 * tol
             accuracy = max(_MARGIN * accuracy, EPS)
         search.advance(_SHRINK if ratio is None else ratio, by_secant=ratio is not None and ball.sigma > 0)
@@ -88,6 +88,11 @@ def _solve_stage(ws: WorkingSet, f: Separable, mu: float, solved_at: float, accu
     ws.admit(f, ws.violations(f.times(solved_at)), _NEAR if mu < solved_at else 1.0)
     ws.solve(f.times(mu), accuracy, meter)
     return float(ws.outside(ws.violations(f.times(mu))).max())
+
+
+def _blames_mu(start: Array, end: Array, ratio: float) -> bool:
+    """Whether a candidate failed because μ is wrong or a sign changes on the way. If not, its stage was inexact."""
+    return abs(ratio - 1) >= _SAME_MU or (start.dtype.kind == "f" and start.ndim == 1 and bool((start * end < 0).any()))
 
 
 def _extrapolate(ws: WorkingSet, ball: Ball, f: Separable, tol: float) -> tuple[State, float | None]:

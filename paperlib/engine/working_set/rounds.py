@@ -30,7 +30,9 @@ from paperlib.penalties._separable import Separable
 
 # Columns that a round may add at first: a third of the rows, within these. More save passes, and slow the inner solve.
 _SMALLEST_BATCH, _LARGEST_BATCH = 30, 300
-_EXTRACTED_BATCH = 10  # likewise, where a column costs a product
+_SPARSE_BATCHES = 4  # sparse columns are this much cheaper to hold
+_BATCH_GROWTH = 1.25  # later, a round may add this many columns for each non-zero
+_EXTRACTED_BATCH = 10  # where a column costs a product: this many at first, and later one for two non-zeros
 _IDLE_BATCHES = 3  # zero columns are dropped once they fill this many batches: sooner, more would have to return
 _GRAM_COLUMNS = 300  # the Gram matrix of this many columns costs about as many passes as a solve
 _FREE_PRODUCTS, _GRAM_STORAGE = 1 << 23, 50  # products that cost as much as a solve's overhead, and as storing one sum
@@ -97,11 +99,12 @@ class WorkingSet:
         return outside
 
     def batch(self) -> int:
-        """How many columns one round may add: later, as many as are in use, or half that if each costs a product."""
+        """How many columns one round may add."""
         in_use = len(support(self.state.x))
         if not self.A.stored:
             return max(_EXTRACTED_BATCH, in_use // 2)
-        return max(min(self.A.shape[0] // 3, _LARGEST_BATCH), _SMALLEST_BATCH, in_use)
+        first = min(self.A.shape[0] // 3, _LARGEST_BATCH * (_SPARSE_BATCHES if self.A.sparse else 1))
+        return max(first, _SMALLEST_BATCH, int(_BATCH_GROWTH * in_use))
 
     def admit(self, f: Separable, violations: Array, above: float) -> float:
         """Add the worst violators, with their blocks. Returns the violation of the first that did not fit, or zero."""
