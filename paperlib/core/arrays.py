@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
 ROUNDING = 16 * EPS  # the relative error that a few operations leave in a fitted value
+NEGLIGIBLE = 1e-13  # a smaller relative change in a long sum, such as an objective or Ax, says nothing
 TINY = 1e-300  # stands in for zero as a divisor
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, TINY, Array, inner, magnitudes, norm, scale_rows
+from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, norm, scale_rows
 from paperlib.core.box import EVERYWHERE
 from paperlib.core.driver import State
 from paperlib.core.least_squares import least_squares, restrict
@@ -23,7 +23,6 @@ _PROJECTIONS = 4  # tries to reach it: within bounds, each can bring more column
 _FAINT = 1e-5  # if a column's μ allows a smaller cosine than this, a tiny error in θ can break its bound
 _NOISE = 2 * EPS  # of a computed cosine
 _ACTIVE = 1 - 1e-4  # the share of μ from which a correlation is held in place while others are mended
-_ROUNDING = 1e-13  # relative differences below this are not the problem's
 
 
 @dataclass(frozen=True)
@@ -195,7 +194,7 @@ class Certifier:
                 theta = np.column_stack([_project(A, free[on], column, root) for on, column in columns])
             else:
                 theta = _project(A, free[bound], theta, root)
-            if norm(theta) <= _ROUNDING * size:
+            if norm(theta) <= NEGLIGIBLE * size:
                 return np.zeros_like(theta), np.zeros_like(correlation)
             correlation = A.H @ theta
         if is_bounded and not box.endless(correlation[free]).any():  # finite bounds only charge for what is left
@@ -212,12 +211,12 @@ class Certifier:
         steps = (unit_factors(norms) ** 2 if self.steps is None else self.steps) / self.loss.curvature_near(fitted)
         v = x + scale_rows(steps, correlation)
         # At its threshold the prox has two values, and rounding must not decide which of them counts.
-        moved = f.prox(v, steps * (1 + _ROUNDING))
+        moved = f.prox(v, steps * (1 + NEGLIGIBLE))
         change, size = magnitudes(moved - x), np.maximum(magnitudes(x), magnitudes(moved))
         if ((magnitudes(moved) == 0) & (change > 0)).any():
-            change = np.minimum(change, magnitudes(f.prox(v, steps * (1 - _ROUNDING)) - x))
+            change = np.minimum(change, magnitudes(f.prox(v, steps * (1 - NEGLIGIBLE)) - x))
         # An unpenalised entry whose true value is zero moves by rounding for ever.
-        change[change <= _ROUNDING * norm(self.loss.gradient(0 * self.loss.b)) * steps * norms] = 0
+        change[change <= NEGLIGIBLE * norm(self.loss.gradient(0 * self.loss.b)) * steps * norms] = 0
         is_penalised = np.isin(np.arange(len(x)), self._free, invert=True) if len(self._free) else 1.0
         return max(norm(w * change) / max(norm(w * size), TINY) for w in (is_penalised, is_penalised * norms, norms))
 

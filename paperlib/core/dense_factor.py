@@ -8,6 +8,8 @@ import scipy.linalg
 from paperlib.core.arrays import Array
 from paperlib.core.threads import interruptible
 
+DIRECT_LIMIT = 3000  # the side of the largest dense system that is factored; beyond it, iterating is the better bet
+
 
 def dense_factor(S: Array) -> Callable[[Array], Array] | None:
     """The solver of Sv = r, from the lower triangle of S. None if rounding has left S indefinite."""

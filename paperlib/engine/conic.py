@@ -41,7 +41,7 @@ _ATTEMPTS = (
     _Attempt(1e-5, 1e-9),
     _Attempt(1e-4, 1e-10, closest=1e-2),
 )
-_FINEST = 1e-14
+_FINEST = 1e-14  # the least gap that Clarabel is asked for: below it, it only stalls
 _INSIDE = 0.999  # a residual below this share of σ is not on the ball's surface
 _BRIEF = 0.1  # seconds for which Ctrl-C can wait, which spares a thread
 

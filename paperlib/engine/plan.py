@@ -10,16 +10,15 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from paperlib.core import memory
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.loss import Smooth
 from paperlib.engine import presolve
 from paperlib.engine import routes as r
-from paperlib.engine.admm.systems import DENSE_LIMIT
 from paperlib.engine.budget import Budget
 from paperlib.engine.costs import Costs
 from paperlib.engine.form import StandardForm
 from paperlib.engine.interior_point import stacking
 from paperlib.engine.working_set import reweighting
-from paperlib.engine.working_set.submatrix import DIRECT_LIMIT
 from paperlib.losses import Ball
 from paperlib.penalties import L1
 from paperlib.penalties._separable import Convex, Separable
@@ -229,7 +228,7 @@ def _why_not_splitting(costs: Costs) -> str:
     form = costs.form
     if len(form.grid) > 1 or costs.interior_point.obstacle:
         return ""
-    is_factored = form.A.shape[1] <= DENSE_LIMIT and form.A.stored and not form.data_map.is_identity
+    is_factored = form.A.shape[1] <= DIRECT_LIMIT and form.A.stored and not form.data_map.is_identity
     is_cheap = costs.in_steps(costs.interior_point.seconds) <= _ADMM_ITERATIONS
     return "the interior-point method costs less" if is_factored or is_cheap else ""
 

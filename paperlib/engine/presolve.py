@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import EPS, Array, magnitudes, norm, scale_rows
+from paperlib.core.arrays import EPS, NEGLIGIBLE, Array, magnitudes, norm, scale_rows
 from paperlib.core.certificates import Certifier
 from paperlib.core.driver import State
 from paperlib.core.operators.base import Operator
@@ -22,7 +22,6 @@ from paperlib.penalties import L1
 
 WRITTEN_ENTRIES = 1 << 23  # the most that are held of a matrix-free A: more would trade its memory for speed
 _COHERENT = 0.95  # a cosine between two columns that stalls first-order methods
-_ROUNDING = 1e-13  # a column this much smaller than the largest is zero
 
 
 class Reduced(NamedTuple):
@@ -73,7 +72,7 @@ def _running_sums(form: StandardForm) -> Operator:
     matrix = form.data_map.written_out
     sums = np.asfortranarray(np.cumsum(matrix[:, ::-1], axis=1)[:, ::-1])
     norms = np.linalg.norm(sums, axis=0)
-    sums[:, norms <= _ROUNDING * norms.max()] = 0
+    sums[:, norms <= NEGLIGIBLE * norms.max()] = 0
     return Dense(sums)
 
 

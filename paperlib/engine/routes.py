@@ -10,6 +10,7 @@ import numpy as np
 from paperlib.core import least_squares as fitting
 from paperlib.core.arrays import Array
 from paperlib.core.certificates import Certificate, Certifier
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
 from paperlib.engine import conic, dynamic_programming, presolve
 from paperlib.engine.admm.method import Splitting, admm
@@ -25,7 +26,6 @@ from paperlib.engine.split_certificate import SplitCertifier
 from paperlib.engine.working_set import reweighting
 from paperlib.engine.working_set.pareto import pareto
 from paperlib.engine.working_set.rounds import WorkingSet, rounds
-from paperlib.engine.working_set.submatrix import DIRECT_LIMIT
 
 ROUNDS, _QUASI_NEWTON_ITERATIONS, CHEAP_ITERATIONS = 1000, 20_000, 200_000  # the default limits
 

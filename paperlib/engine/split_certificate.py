@@ -24,7 +24,7 @@ _ROUNDING = 64 * EPS  # of Dx, as a share of what D makes of noise as large as x
 _ROUNDS = 100  # of correcting and clipping, at most
 _PATIENCE, _PROGRESS = 6, 0.6  # they go on while this many of them bring the gap down to this share,
 _AIM = 0.7  # and until it is this share of tol
-_LONGEST_WAIT = 4  # in checks
+_LONGEST_WAIT = 4  # in checks, after a failed correction: a longer wait saves corrections, and delays the proof
 _ROUGH, _ROUGH_STEPS, _FINE_STEPS = 0.3, 5, 2000  # conjugate gradients in those rounds, and in the last correction
 
 Dual = tuple[Array, list[Array]]  # θ and the uₖ

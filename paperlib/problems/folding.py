@@ -15,7 +15,7 @@ from paperlib.problems import checks
 from paperlib.problems.problem import Problem
 from paperlib.problems.real_unknowns import on_real_parts
 
-_ROUNDING = 8 * EPS
+_ROUNDING = 8 * EPS  # of b, once a constant has been taken off it
 
 
 class Folding:

@@ -10,8 +10,11 @@ from scipy.optimize import approx_fprime
 from scipy.sparse.linalg import LinearOperator
 
 import paperlib
+from paperlib.core.loss import Smooth, Units
 from paperlib.core.operators.convert import as_operator
 from paperlib.core.operators.gradient import Gradient
+from paperlib.core.penalty import Penalty
+from paperlib.core.prox_step import ProxStep
 from paperlib.engine.admm.systems import Spectral
 from paperlib.engine.budget import Meter
 from paperlib.engine.first_order.face import Pairs
@@ -130,3 +133,54 @@ def test_a_periodic_blur_needs_no_product_of_its_own_in_conjugate_gradients(dtyp
     monkeypatch.setattr(system, "product", None)
     x = system.solve(rhs, 1e-12, 100)[0]
     np.testing.assert_allclose(blur(blur(x)) + 0.3 * D.adjoint(D @ x), rhs, atol=1e-9)
+
+
+def test_a_loss_and_a_penalty_need_only_their_abstract_methods():
+    class Squares(Smooth):
+        lipschitz = 1.0
+
+        def __init__(self, b):
+            self.b = b
+
+        def value(self, z):
+            return np.sum((z - self.b) ** 2) / 2
+
+        def gradient(self, z):
+            return z - self.b
+
+        def prox(self, v, t):
+            return (v + t * self.b) / (1 + t)
+
+        def dual_value(self, theta):
+            return theta @ (self.b - theta / 2)
+
+        def normalised(self):
+            return Units(self, 1.0, 1.0)
+
+    class Sizes(Penalty):
+        def __init__(self, mu):
+            self.mu = mu
+
+        def value(self, x):
+            return self.mu * np.abs(x).sum()
+
+        def prox(self, v, t):
+            return v - np.clip(v, -t * self.mu, t * self.mu)
+
+        def times(self, factor):
+            return Sizes(factor * self.mu)
+
+    A, b, _ = sparse_problem(20, 40)
+    assert paperlib.plan(A, Squares(b), L1(0.1)).skipped["conic"] == "the loss has no conic form"
+    for f in (L1(0.1), Sizes(0.1)):
+        assert paperlib.reference.compare(paperlib.solve(A, Squares(b), f).x, A, LeastSquares(b), L1(0.1)).agrees
+
+
+@pytest.mark.parametrize("f", [L1(0.5), Group(2.0, np.arange(1000) // 20)], ids=str)
+def test_screening_gives_the_prox_of_the_whole_product(f, rng):
+    """The second residual is new along one group's own direction, which the bound on a single column understates."""
+    A = np.asfortranarray(rng.standard_normal((300, 1000)) / 300**0.5)
+    A[:, :20] = A[:, :1]
+    step, first = ProxStep(f, as_operator(A)), 0.01 * rng.standard_normal(300)
+    for r in (first, first + 0.47 * A[:, 0], first + 0.6 * A[:, 0]):
+        np.testing.assert_allclose(step(np.zeros(1000), r, 1.0), f.prox(-A.T @ r, 1.0), atol=1e-12)

@@ -18,23 +18,22 @@ from functools import partial
 
 import numpy as np
 
-from paperlib.core.arrays import Array, norm
+from paperlib.core.arrays import NEGLIGIBLE, Array, norm
 from paperlib.core.driver import State
 from paperlib.core.jit import kernel
 from paperlib.core.operators.base import Identity
 from paperlib.engine.admm import systems
-from paperlib.engine.first_order.scaling import balancing
+from paperlib.engine.first_order.scaling import balancing, epochs
 from paperlib.engine.form import StandardForm, Term
 from paperlib.engine.maps import Map
 
-_RELAXATION = 1.8  # α
-_REDUCTION, _CG_STEPS = 0.3, 20  # of the x-step's residual, where that step is inexact
-_FIRST_EPOCH, _EPOCH_GROWTH = 5, 1.3  # iterations before β is first changed, and their growth
+_RELAXATION = 1.8  # α: a larger one speeds up slow modes, but at two the quick ones no longer decay
+_REDUCTION, _CG_STEPS = 0.3, 20  # of an inexact x-step's residual: more accuracy saves fewer products than it costs
+_FIRST_EPOCH = 5  # iterations before β is first changed
 _BALANCE, _DUAL_BALANCE = 1.5, 0.4  # β moves towards this multiple of ‖Δu‖/‖Δz‖; the second if u needs correcting,
 _LARGEST_CHANGE, _LARGEST_DRIFT = 4, 1e8  # by at most this factor at once, and this factor in all
 _JITTER = 1e-3  # of the rough solution that sets the first β
 _LONG_STEP = 10  # of a loss's prox from zero, in its own units, which lands near its minimum
-_AT_REST = 1e-13  # a smaller relative move is rounding
 
 
 class Iterate(State):
@@ -96,10 +95,10 @@ def admm(splitting: Splitting, x: Array) -> Iterator[Iterate]:
     balance = _BALANCE if splitting.form.data_map.is_identity else _DUAL_BALANCE
     zs = [K @ x + 0 * loss.b if g is loss else K @ x for K, g in splitting.copies]
     yield (iterate := Iterate(x, zs, zs, splitting.betas))
-    for epoch in itertools.count():
+    for length in epochs(_FIRST_EPOCH):
         before = iterate.zs, iterate.subgradients()
         steps = _steps(splitting, iterate.x, *before)
-        for iterate in itertools.islice(steps, int(_FIRST_EPOCH * _EPOCH_GROWTH**epoch)):
+        for iterate in itertools.islice(steps, length):
             yield iterate
         changes = list(map(partial(_change, balance), splitting.betas, iterate.zs, iterate.subgradients(), *before))
         if any(max(change, 1 / change) > system.hysteresis for change in changes):
@@ -136,5 +135,5 @@ def _moved(start: Array, factor: float, to: Array, origin: Array) -> Array:
 
 
 def _change(balance: float, beta: float, z: Array, u: Array, old_z: Array, old_u: Array) -> float:
-    primal, dual, rounding = beta * norm(z - old_z), norm(u - old_u), _AT_REST * (beta * norm(z) + norm(u))
+    primal, dual, rounding = beta * norm(z - old_z), norm(u - old_u), NEGLIGIBLE * (beta * norm(z) + norm(u))
     return 1.0 if max(primal, dual) <= rounding else balancing(primal, balance * dual, _LARGEST_CHANGE)

@@ -10,13 +10,12 @@ import scipy.linalg
 import scipy.sparse
 
 from paperlib.core.arrays import TINY, Array, inner, norm
-from paperlib.core.dense_factor import dense_factor
+from paperlib.core.dense_factor import DIRECT_LIMIT, dense_factor
 from paperlib.core.sparse_factor import sparse_factor
 from paperlib.core.threads import interruptible
 from paperlib.engine.maps import Basis, Map, envelope
 
-DENSE_LIMIT = 3000  # unknowns, up to which S is factored as a dense matrix
-_SPARSE_FLOPS = 2e10  # and the work up to which it is factored as a sparse one
+_SPARSE_FLOPS = 2e10  # the work up to which S is factored as a sparse matrix
 _WORTH_A_FACTOR = 1.5  # a larger one saves factorisations, and costs iterations
 _SHIFT = 1e-13  # the share that is added to S's diagonal, in case A and every D lose the same direction
 _FLOOR = 3.0  # of a `Basis` that fits poorly. A lower one trusts its errors, and a higher one wastes what it gets right
@@ -132,7 +131,7 @@ def choose(maps: Sequence[Map], weights: Array, grid: tuple[int, ...]) -> System
 
     if (cosines := weighed(Spectral(maps, Basis(grid, periodic=False)))).is_exact:
         return cosines
-    is_affordable = n <= DENSE_LIMIT or (len(grid) == 1 and _has_a_sparse_factor(maps))
+    is_affordable = n <= DIRECT_LIMIT or (len(grid) == 1 and _has_a_sparse_factor(maps))
     if is_affordable and all(K.matrix is not None for K in maps):
         return weighed(Factored(maps))
     both = [weighed(Spectral(maps, Basis(grid, periodic))) for periodic in (False, True)]

@@ -14,8 +14,8 @@ from paperlib.core.jit import helper, kernel
 from paperlib.core.operators.composed import unit_factors
 from paperlib.penalties._separable import Convex
 
-_MEMORY = 5  # pairs of a step and its change of gradient
-_CURVED = 1e-3  # a pair is used if its cosine on the face is above this
+_MEMORY = 5  # pairs of a step and its change of gradient: more model the curvature better, at two vectors each
+_CURVED = 1e-3  # a pair is used if its cosine on the face is above this; a flatter one would give a huge step
 
 
 class _Blocks(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from paperlib.algorithms._fista import accelerated, next_theta
-from paperlib.core.arrays import Array, inner, norm
+from paperlib.core.arrays import NEGLIGIBLE, Array, inner, norm
 from paperlib.core.driver import State
 from paperlib.core.loss import Smooth
 from paperlib.core.penalty import prox_gradient
@@ -13,8 +13,7 @@ from paperlib.engine.form import StandardForm
 
 _RELAXATION = 1.5  # ρ of the primal-dual method. A larger one speeds up slow modes, but quick ones decay like (ρ − 1)ᵏ
 _DECAY, _CONCAVE_DECAY = 0.7, 0.93  # of μ, in each iteration; a concave penalty keeps what it lets in
-_LONGER, _SHORTER = 1.05, 0.5  # on a step that has to be searched for
-_ROUNDING = 1e-13  # a smaller relative move of Ax says nothing of the curvature
+_LONGER, _SHORTER = 1.05, 0.5  # on a step that is searched for: quicker growth wastes more products on failed tries
 
 
 def accelerated_gradient(form: StandardForm, start: State, level: float) -> Iterator[State]:
@@ -44,7 +43,7 @@ def accelerated_gradient(form: StandardForm, start: State, level: float) -> Iter
 
 def _descends(loss: Any, slope: Array, start: Array, end: Array, allowed: float) -> bool:
     """Whether the loss curves no more than allowed along a step. Gradients tell that where values would cancel."""
-    return inner(loss.gradient(end) - slope, end - start) <= allowed or norm(end - start) <= _ROUNDING * norm(start)
+    return inner(loss.gradient(end) - slope, end - start) <= allowed or norm(end - start) <= NEGLIGIBLE * norm(start)
 
 
 def primal_dual(form: StandardForm, beta: float, start: State) -> Iterator[State]:

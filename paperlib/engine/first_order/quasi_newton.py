@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paperlib.core.arrays import TINY, Array, inner, magnitudes, norm, scale_rows, support
+from paperlib.core.arrays import NEGLIGIBLE, TINY, Array, inner, magnitudes, norm, scale_rows, support
 from paperlib.core.driver import State
 from paperlib.core.loss import Smooth
 from paperlib.core.operators.base import Operator
@@ -26,8 +26,7 @@ from paperlib.engine.mu_search import MuSearch
 from paperlib.losses import Ball, LeastSquares
 from paperlib.penalties._separable import Convex
 
-_SHORTER, _TRIES = 0.3, 12  # of the line search
-_ROUNDING = 1e-13  # of an objective
+_SHORTER, _TRIES = 0.3, 12  # of the line search, in which each try costs a product
 _SHRINK = 0.4  # the largest change of μ,
 _SETTLED = 0.8  # which waits until the optimality conditions hold to this share of μ
 _CONTRACTION = 0.2  # if a multiplier step leaves more than this share of the misfit, μ falls
@@ -101,7 +100,7 @@ class _Descent:
 
     def _search(self, live: _Live, level: float) -> bool:
         """Go along the direction as far as lowers the objective, if any length does."""
-        direction, allowed = self._direction(live), (self._misfit + level * self._penalty) * (1 + _ROUNDING)
+        direction, allowed = self._direction(live), (self._misfit + level * self._penalty) * (1 + NEGLIGIBLE)
         x = np.zeros_like(self.x)
         for _ in range(_TRIES):
             x[live.rows] = new = _stopped_at_zero(live.f, live.x, live.x + direction)

@@ -100,7 +100,7 @@ def rebalanced(
     A relative move of x below `noise` says nothing of that ratio.
     """
     yield start
-    for length in _epochs(_CONVEX_EPOCH):
+    for length in epochs(_CONVEX_EPOCH):
         state = start
         for state in itertools.islice(method(beta, start), 1, length + 1):
             yield state
@@ -120,7 +120,7 @@ def balancing(primal: float, dual: float, limit: float) -> float:
 def stiffened(method: Method, beta: float, start: State, ceiling: float) -> Iterator[State]:
     """Restart a method for a concave f with twice the β while the support still changes: long steps can cycle."""
     yield start
-    for length in _epochs(_CONCAVE_EPOCH):
+    for length in epochs(_CONCAVE_EPOCH):
         settled = True
         for k, state in enumerate(itertools.islice(method(beta, start), 1, length + 1)):
             if settled and 2 * k > length:
@@ -130,5 +130,6 @@ def stiffened(method: Method, beta: float, start: State, ceiling: float) -> Iter
         beta = beta if settled else min(2 * beta, ceiling)
 
 
-def _epochs(first: int) -> Iterator[int]:
+def epochs(first: int) -> Iterator[int]:
+    """Short ones find a good β soon, and long ones disturb the method less."""
     return (int(first * _EPOCH_GROWTH**k) for k in itertools.count())

@@ -1,7 +1,7 @@
-"""Many real lassos or elastic nets on one matrix: along a path, or for many right-hand sides.
+"""Batches: many real lassos or elastic nets on one matrix, along a path or for many right-hand sides.
 
-The active-set method solves a batch of them on a Gram matrix or a Hessian, and one product of Aᵀ with
-all their residuals gives each its duality gap. Arrays have a row for each problem.
+The active-set method solves a batch on one Gram matrix or Hessian. One product of Aᵀ with all its residuals then gives
+each problem its duality gap. Arrays have a row for each problem.
 """
 
 import math
@@ -13,21 +13,22 @@ import numpy as np
 from paperlib.core.arrays import EPS, TINY, Array, magnitudes
 from paperlib.core.box import ends
 from paperlib.core.certificates import ORTHOGONAL, relative_gap
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
 from paperlib.core.jit import helper, kernel
 from paperlib.core.loss import Likelihood, Loss
 from paperlib.core.operators.base import Operator
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set import active_set, newton_path
-from paperlib.engine.working_set.rounds import WorkingSet, is_worth_a_gram_matrix
-from paperlib.engine.working_set.submatrix import DIRECT_LIMIT, Submatrix
+from paperlib.engine.working_set.inner import NEAR
+from paperlib.engine.working_set.rounds import MARGIN, WorkingSet, is_worth_a_gram_matrix
+from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.penalties._separable import Convex, Separable
 
 ROUTE = "batch"
 
-_MARGIN = 0.1  # the share of `tol` that the correlations are solved to
-_FIRST_LENGTH, _GROWTH = 8, 1.2  # values of μ in a batch; it grows while whole batches are certified
-_NEAR = 0.9  # the forecast violation from which a column is admitted
+# Values of μ in a batch, which grows while whole ones are certified. More share a pass, but may lack a column.
+_FIRST_LENGTH, _GROWTH = 8, 1.2
 _VIOLATOR = 2  # any violation above one
 _SMOOTH_LENGTH, _LIVE_LIMIT = 10, 800  # values of μ that share a Hessian, and the most columns that it may have
 _TALL = 4  # rows for each column, from which the Gram matrix is much cheaper than a product with A
@@ -84,7 +85,7 @@ def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
     length = longest if ws.is_whole else min(_FIRST_LENGTH, longest)
     scores, before = ws.violations(f.times(factors[:length][-1])), ws.state.x
     while True:
-        ws.admit(f, scores, _NEAR)
+        ws.admit(f, scores, NEAR)
         now, x = factors[:length], ws.state.x
         trial = _quadratic(ws, form, now, tol) if ws.loss.quadratic else _smooth(ws, f, scores, before, now, tol)
         if trial is None:
@@ -120,7 +121,7 @@ def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
     if not 0 < len(index) <= DIRECT_LIMIT or (f.curvature().any() and ws.columns.factor.size > _REFACTORED):
         return None
     c, x = form.correlation_at_zero / weight, ws.state.x[index]
-    xs, reached = active_set.along_path(ws.columns, f.on(index), c[index], x, factors / weight, _MARGIN * tol)
+    xs, reached = active_set.along_path(ws.columns, f.on(index), c[index], x, factors / weight, MARGIN * tol)
     if not reached:
         return None
     full, residuals = _padded(ws, index, xs[:reached]), _residuals(ws.columns.operator, xs[:reached], loss.b)
@@ -141,7 +142,7 @@ def _smooth(ws: WorkingSet, f: Separable, scores: Array, before: Array, factors:
     """Each batch has its own Hessian, so that is of the likely columns alone."""
     A, loss, x = ws.A, ws.loss, ws.state.x
     assert isinstance(loss, Likelihood)
-    live = ((scores[ws.index] > _NEAR) | (x[ws.index] != 0)).nonzero()[0]
+    live = ((scores[ws.index] > NEAR) | (x[ws.index] != 0)).nonzero()[0]
     if not 0 < len(live) <= _LIVE_LIMIT:
         return None
     index, columns = ws.index[live], ws.columns.subset(live)
@@ -178,7 +179,7 @@ def side_by_side(form: StandardForm, start: Array, tol: float) -> Batch:
     """The solution for each column of the loss's data, from that column of `start`. Some may lack a small gap."""
     A, loss, f = form.A, form.loss, form.f
     columns, cs = Submatrix(A), form.correlation_at_zero.T / loss.lipschitz
-    xs = active_set.side_by_side(columns, f.times(1 / loss.lipschitz), cs, start.T, _MARGIN * tol)
+    xs = active_set.side_by_side(columns, f.times(1 / loss.lipschitz), cs, start.T, MARGIN * tol)
     residuals = _residuals(A, xs, loss.b.T)
     correlations = _correlations(A, columns.gram, cs, xs, residuals, loss.b.T, tol)
     return _certified(A, loss, f, np.ones(len(xs)), xs, residuals, correlations)
@@ -197,7 +198,7 @@ def _correlations(
     if gram is not None and m > _TALL * n:
         terms, sizes = np.sqrt(np.vecdot(b, b)) + np.abs(xs) @ A.column_norms, np.sqrt(np.vecdot(residuals, residuals))
         lost = EPS * math.sqrt(m + n) * terms
-        if (lost * terms <= _MARGIN * tol * sizes**2).all() and (lost <= ORTHOGONAL / 2 * sizes).all():
+        if (lost * terms <= MARGIN * tol * sizes**2).all() and (lost <= ORTHOGONAL / 2 * sizes).all():
             correlations = c - xs @ gram
             return correlations + np.copysign(np.outer(lost, A.column_norms), correlations)
     return np.ascontiguousarray((A.H @ residuals.T).T)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from paperlib.core.arrays import Array
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.engine.working_set import active_set
 from paperlib.engine.working_set.coordinate_descent import coordinate_descent
-from paperlib.engine.working_set.submatrix import DIRECT_LIMIT, Submatrix
+from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.penalties._separable import Separable
 
 _PATIENCE = 8  # a set-up that costs fewer sweeps than this is done at once,

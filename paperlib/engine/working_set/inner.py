@@ -10,29 +10,29 @@ and search along x⁺ − x. A concave penalty alternates between choosing the s
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, TINY, Array, inner, magnitudes, norm, support
+from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, norm, support
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.loss import Smooth
 from paperlib.engine.budget import Meter
 from paperlib.engine.working_set.coordinate_descent import coordinate_descent
 from paperlib.engine.working_set.descent import Accuracy, descend
 from paperlib.engine.working_set.semismooth_newton import semismooth_newton
-from paperlib.engine.working_set.submatrix import DIRECT_LIMIT, Submatrix
+from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.penalties._separable import Separable
 
+NEAR = 0.9  # the violation from which a zero column is solved on: near misses cost sweeps now, and save a pass later
 _WORTH_NEWTON = 1e-4  # a looser tolerance belongs to a stage on the way, which a stalled descent serves well enough
-_NEAR = 0.9  # a zero column is live from this share of the correlation that would move it
 _LIVE_SHARE = 0.6  # the live columns are solved alone if they are at most this share of the submatrix,
 _COSTLY_GRAM = 1 << 22  # and its Gram matrix would cost more than this
 
-_FIRST_FORCING = 0.03  # the accuracy of the first Newton step's subproblem
+_FIRST_FORCING = 0.03  # the accuracy of the first Newton step's subproblem: a rougher one is quicker, and gains less
 _ARMIJO = 1e-4  # the share of the predicted decrease that a step must achieve
 _SHORTEST = 1e-9  # of a Newton step; a shorter one means that only rounding is left
-_ROUNDING = 1e-14  # of an objective
 _SEPARATED = 1e-30  # an objective this small has no minimum to reach
 _LESS_DAMPING, _MORE_DAMPING = 0.3, 3.0  # after a full step, and after a shortened one
 
 _MOST_STEPS = 100  # of any loop here; the working set's next round goes on from there
-_TANGENTS = 5  # convex solves on one support, before coordinate descent may change it
+_TANGENTS = 5  # convex solves on one support, before coordinate descent may change it: more may polish a wrong one
 
 
 class InnerSolver:
@@ -125,7 +125,7 @@ class InnerSolver:
         while length > _SHORTEST:
             with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is too long
                 reached = self.loss.value(z + length * dz) + f.value(x + length * (new - x))
-            if reached <= value * (1 + _ROUNDING) + _ARMIJO * length * predicted:
+            if reached <= value * (1 + NEGLIGIBLE) + _ARMIJO * length * predicted:
                 return length
             length /= 2
         return 0.0
@@ -156,7 +156,7 @@ class InnerSolver:
             new, reached = coordinate_descent(A.weighted(root), -loss.gradient(z) / root, f, x, enough)
             with np.errstate(over="ignore", invalid="ignore"):
                 new_value = loss.value(new_z := A.operator @ new) + f.value(new)
-            if not new_value <= value * (1 + _ROUNDING):
+            if not new_value <= value * (1 + NEGLIGIBLE):
                 break
             x, z, value, move = new, new_z, new_value, norm(new_z - z)
             if not reached:
@@ -173,4 +173,4 @@ class InnerSolver:
 
 def _live_columns(f: Separable, x: Array, violations: Array) -> Array:
     """Those that are in use, or close to it."""
-    return ((violations >= _NEAR) | (f.sizes(x) > 0)).nonzero()[0]
+    return ((violations >= NEAR) | (f.sizes(x) > 0)).nonzero()[0]

@@ -6,7 +6,8 @@ import numpy as np
 
 from paperlib.core.arrays import Array, as_reals
 from paperlib.core.conjugate_gradients import conjugate_gradients
-from paperlib.engine.working_set.submatrix import CG_STEPS, DIRECT_LIMIT, Submatrix
+from paperlib.core.dense_factor import DIRECT_LIMIT
+from paperlib.engine.working_set.submatrix import CG_STEPS, Submatrix
 from paperlib.penalties._separable import Separable
 
 _RTOL = 1e-3  # of conjugate gradients: the step need not be exact

@@ -20,24 +20,24 @@ from paperlib.core.driver import State
 from paperlib.engine.budget import Meter
 from paperlib.engine.form import StandardForm
 from paperlib.engine.mu_search import MuSearch
-from paperlib.engine.working_set.rounds import WorkingSet
+from paperlib.engine.working_set.rounds import MARGIN, WorkingSet
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.losses import Ball
 from paperlib.penalties._separable import Separable
 
-_SHRINK = 0.25  # the factor on μ while the constraint is out of reach
-_LARGEST_FACTOR = 10  # on μ or on 1/μ, in one stage
+_SHRINK = 0.25  # the factor on μ while the constraint is out of reach: a smaller one has fewer, but harder, stages
+_LARGEST_FACTOR = 10  # on μ or on 1/μ, in one stage; further off, the last point is a poor start
 _STAGES, _SMALLEST_MU = 60, 1e-24  # where the search gives up; μ is relative to μ_max
 _WARM_MU = 0.01  # the least μ that a warm start may suggest, likewise
-_ROUGH, _MARGIN = 0.02, 0.1  # the accuracy of a stage that cannot reach the constraint; the share of `tol` of others
+_ROUGH = 0.02  # the accuracy of a stage that cannot reach the constraint: a rougher one misjudges the support
 _NEAR = 0.75  # after μ has fallen, columns are admitted from this violation at the old μ
 _UNSETTLED = 1.5  # with a larger violation outside the set, the support is not worth extrapolating on
-_JUMP = 2  # a rough stage may change μ by up to this factor
+_JUMP = 2  # a rough stage may change μ by up to this factor; it saves an accurate stage, but is easily misled
 _SAME_MU = 1e-5  # a relative difference in μ that no longer explains a gap
 _RIDGE = 1e12  # the reciprocal of the ridge term that keeps collinear columns solvable
-_LONGEST_RATIO = 1e3  # of an extrapolation backwards
+_LONGEST_RATIO = 1e3  # of an extrapolation backwards, which magnifies the stage's error as much
 _REFINEMENTS = 2  # of the dual point, since the factor has a shift
-_NEGLIGIBLE = 1e-3  # of `tol`·‖b‖: entries that together move Ax by less are rounding
+_UNNOTICED = 1e-3  # of `tol`·‖b‖: entries that together move Ax by less are rounding
 _ROUNDING = 10 * EPS  # of a residual, relative to ‖b‖
 
 
@@ -59,15 +59,15 @@ def pareto(ws: WorkingSet, form: StandardForm, tol: float, meter: Meter) -> Iter
         if violation > _UNSETTLED or (is_in_reach and violation > 1 and ratio is not None):  # a column is missing
             continue
         if ratio is not None and not is_in_reach:
-            is_in_reach, accuracy = True, min(_ROUGH, _MARGIN * tol)
+            is_in_reach, accuracy = True, min(_ROUGH, MARGIN * tol)
             search.mu *= ratio if ball.sigma and 1 / _JUMP < ratio < _JUMP else 1
             search.last = None
             continue
         if is_in_reach and violation <= 1:
             search.bracket(is_too_large=norm(ws.state.dual) > ball.sigma)
         if ratio is not None and not _blames_mu(ws.state.x, candidate.x, ratio if ball.sigma else 1.0):
-            ws.inner.needs_newton |= accuracy < _MARGIN**2 * tol
-            accuracy = max(_MARGIN * accuracy, EPS)
+            ws.inner.needs_newton |= accuracy < MARGIN**2 * tol
+            accuracy = max(MARGIN * accuracy, EPS)
         search.advance(_SHRINK if ratio is None else ratio, by_secant=ratio is not None and ball.sigma > 0)
         stages += 1
 
@@ -113,11 +113,11 @@ def _extrapolate(ws: WorkingSet, ball: Ball, f: Separable, tol: float) -> tuple[
     x = state.x[index] + (1 - min(ratio, _LONGEST_RATIO)) * delta
     x = x if f.box is None else f.box.on(index).clip(x)
     # Entries that only served the penalised problem end at zero, up to rounding.
-    x[np.sqrt(A.squares) * magnitudes(x) <= max(_NEGLIGIBLE * tol, 10 * _ROUNDING) * norm(b) / math.sqrt(len(x))] = 0
+    x[np.sqrt(A.squares) * magnitudes(x) <= max(_UNNOTICED * tol, 10 * _ROUNDING) * norm(b) / math.sqrt(len(x))] = 0
     full: Array = np.zeros_like(state.x)
     full[index] = x
     theta, correlation = state.dual, state.correlation
-    if is_factored and not ball.sigma and _ROUNDING * norm(b) > _MARGIN**2 * tol * norm(r):
+    if is_factored and not ball.sigma and _ROUNDING * norm(b) > MARGIN**2 * tol * norm(r):
         theta = _exact_dual(ws, A, f.on(index).row_mu * np.sign(state.x[index]), theta)
         correlation = ws.A.H @ theta
     return State(full, theta, fitted=A.operator @ x, correlation=correlation), ratio

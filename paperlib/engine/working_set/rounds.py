@@ -17,6 +17,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from paperlib.core.arrays import Array, magnitudes, support
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
 from paperlib.core.loss import Smooth
 from paperlib.core.operators.base import Operator
@@ -24,8 +25,8 @@ from paperlib.core.operators.composed import unit_factors
 from paperlib.engine.budget import Meter
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set import active_set
-from paperlib.engine.working_set.inner import InnerSolver
-from paperlib.engine.working_set.submatrix import DIRECT_LIMIT, Submatrix
+from paperlib.engine.working_set.inner import NEAR, InnerSolver
+from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.penalties._separable import Separable
 
 # Columns that a round may add at first: a third of the rows, within these. More save passes, and slow the inner solve.
@@ -37,13 +38,12 @@ _IDLE_BATCHES = 3  # zero columns are dropped once they fill this many batches: 
 _GRAM_COLUMNS = 300  # the Gram matrix of this many columns costs about as many passes as a solve
 _FREE_PRODUCTS, _GRAM_STORAGE = 1 << 23, 50  # products that cost as much as a solve's overhead, and as storing one sum
 
-_NEAR = 0.9  # the violation from which a column is admitted: near misses now save a pass later
-_DECAY = 0.7  # the continuation's level falls by this factor or more in each round
-_LEFT_OUT = 0.2  # and to this share of the worst violation that did not fit into the round
+_DECAY = 0.7  # the continuation's level falls by this factor or more in each round: slower costs more passes,
+_LEFT_OUT = 0.2  # and to this share of the worst violation that did not fit: lower makes the subproblems denser
 _UNPENALISED = 1e100  # a larger violation is that of an unpenalised column, which no level would hold back
 _ROUGH = 0.2  # the accuracy of a round that is sure not to be the last,
 _CROWDED = 0.1  # as one whose violators are more than this share of the set
-_MARGIN = 0.1  # of `tol`, for the others
+MARGIN = 0.1  # of `tol`, for the others: less margin is quicker, until a certificate fails and a round is repeated
 _TIGHTENING, _ATTEMPTS = 30, 5  # if that falls short it is tightened this much, in up to this many attempts
 
 
@@ -150,7 +150,7 @@ def rounds(ws: WorkingSet, f: Separable, tol: float, meter: Meter) -> Iterator[S
     yield ws.state
     for attempt in range(_ATTEMPTS):
         ws.inner.needs_newton |= attempt > 1
-        for state in _attempt(ws, f, _MARGIN * tol / _TIGHTENING**attempt, attempt == 0, meter):
+        for state in _attempt(ws, f, MARGIN * tol / _TIGHTENING**attempt, attempt == 0, meter):
             yield state
             if meter.spend(1):
                 return
@@ -164,7 +164,7 @@ def _attempt(ws: WorkingSet, f: Separable, accuracy: float, is_cold: bool, meter
         if was_accurate and not violators:
             return
         bar = min(_entry_bar(f, violations, ws.state.x), _DECAY * level)
-        left_out = ws.admit(f, violations, max(_NEAR, _DECAY * bar)) if violators else 0.0
+        left_out = ws.admit(f, violations, max(NEAR, _DECAY * bar)) if violators else 0.0
         is_newton = ws.inner.needs_newton and f.has_dual  # that method has a continuation of its own
         level = 1.0 if is_newton else _next_level(level, bar, left_out)
         is_crowded = violators > _CROWDED * len(ws.index)

@@ -1,12 +1,16 @@
-r"""The second-order finish: a semismooth Newton augmented Lagrangian method (Li, Sun and Toh, 2018).
+r"""The semismooth Newton augmented Lagrangian method (Li, Sun and Toh, 2018).
 
-The outer loop is the proximal point method with a growing step t, which collinear columns do not slow down. Each of its
-steps is found from the dual, the smooth and strongly monotone equation
+Problem. Minimise ½‖Ax − b‖² + f(x) on a submatrix, for a convex f, where coordinate descent has stalled.
+
+Recursion. The outer loop is the proximal point method with a growing step t, which collinear columns do not slow down.
+Each of its steps is found from the dual, the smooth and strongly monotone equation
 
 .. math:: \theta - b + A\,\operatorname{prox}_{tf}(x + tA^H\theta) = 0,
 
 whose Newton matrix involves only the columns that survive the prox. θ is computed directly, so it stays accurate when μ
 is so small that b − Ax is mostly rounding.
+
+Stop. At a relative gap of `tol`, or when a step is only rounding.
 """
 
 import math
@@ -43,10 +47,7 @@ class _Step(NamedTuple):
 
 
 def semismooth_newton(A: Submatrix, b: Array, f: Separable, x: Array, tol: float, meter: Meter) -> tuple[Array, Array]:
-    """Minimise ½‖Ax − b‖² + f(x), for a convex f, to a relative gap of `tol`, or until the budget is used up.
-
-    Returns x and the dual θ.
-    """
+    """Returns x and the dual θ. It also ends when the budget is used up."""
     certifier, norms = Certifier(A.operator, LeastSquares(b), f), np.sqrt(f.shared(A.squares))
     theta = b - A.operator @ x
     state, t, polishing = State(x, theta, correlation=A.operator.H @ theta), _FIRST_STEP, False

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from paperlib.core.arrays import Array, magnitudes, scale_rows
 from paperlib.core.conjugate_gradients import conjugate_gradients
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.operators.base import Operator, adjoint_product
 from paperlib.core.operators.convert import as_operator
 from paperlib.core.operators.dense import Dense
@@ -15,7 +16,7 @@ from paperlib.core.operators.sparse import Sparse
 from paperlib.core.threads import interruptible
 from paperlib.engine.working_set.cholesky import Factor
 
-DIRECT_LIMIT, CG_STEPS = 3000, 2000  # the largest system that is factored; a larger one gets at most so many steps
+CG_STEPS = 2000  # for a system that is too large to factor; an outer iteration makes up for what is left
 _SPARE_ROOM = 16  # a growing submatrix reserves this many times its columns, up to a third of A's
 
 _GRAM_SPEED = 12  # multiplications that forming a dense Gram matrix does in the time that a sweep takes for an entry
