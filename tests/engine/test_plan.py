@@ -61,6 +61,14 @@ def test_the_interior_point_method_against_cvxpy(storage, loss, f, options, only
     assert paperlib.reference.compare(result, A).agrees
 
 
+@pytest.mark.parametrize("n", [1, 20, 50, 51])
+@pytest.mark.parametrize("loss", [Absolute, lambda b: Huber(b, 0.1)], ids=["absolute", "huber"])
+def test_a_sparse_matrix_whose_every_column_is_full(loss, n, only):
+    full, b, _ = sparse_problem(100, n, 1)
+    only(routes.INTERIOR_POINT)
+    assert paperlib.reference.compare(solve(scipy.sparse.csc_array(full), loss(b), L1(0.1)), full).agrees
+
+
 @pytest.mark.parametrize("limit", [{"max_seconds": 1e-9}, {"max_iter": 1}])
 @pytest.mark.parametrize(
     "problem", [(A, Absolute(B), Group(0.5, np.arange(120) // 3)), (A, Huber(B, 0.1), TotalVariation(0.1, (10, 12)))]

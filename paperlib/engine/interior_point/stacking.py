@@ -172,9 +172,9 @@ def layout(form: StandardForm) -> Layout:
     is_free, is_full = np.bincount(K.E.indices, K.E.data != 0, K.n) == 0, np.zeros(K.n, bool)
     if is_sparse := len(K.M) == 1 and scipy.sparse.issparse(K.M[0]):
         is_full = np.bincount(K.M[0].indices, minlength=K.n) > max(_WIDEST_BAND, K.m / 2)
-    options = []
-    for by_rows, is_border in ((True, is_free | is_full), (False, is_full & (is_full.sum() <= _MOST_BORDER))):
-        if is_border.sum() > min(_MOST_BORDER, K.n - 1) or (by_rows and not (len(K.M) == 1 and K.m)):
+    options, most = [], min(_MOST_BORDER, K.n - 1)
+    for by_rows, is_border in ((True, is_free | is_full), (False, is_full & (is_full.sum() <= most))):
+        if is_border.sum() > most or (by_rows and not (len(K.M) == 1 and K.m)):
             continue
         side, other, border = *((K.m, K.n) if by_rows else (K.n, K.m)), is_border.nonzero()[0]
         if not is_sparse:

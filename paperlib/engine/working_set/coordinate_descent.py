@@ -34,8 +34,9 @@ def coordinate_descent(
     It gives up after `sweeps`, by default when Newton's method would be cheaper than going on.
     """
     use_gram = not A.gram_cost and A.has_cheap_gram_sweeps
-    entries = A.shape[1] ** 2 if use_gram else A.sweep_cost
-    sweeps = sweeps or min(max(_FEWEST_SWEEPS, 2 * min(A.shape) ** 3 // max(entries, 1)), _MOST_SWEEPS)
+    width = x.nbytes // 8 // max(len(x), 1)  # real numbers in a row of x
+    newton_cost, sweep_cost = 2 * (width * min(A.shape)) ** 3, width * (A.shape[1] ** 2 if use_gram else A.sweep_cost)
+    sweeps = sweeps or min(max(_FEWEST_SWEEPS, newton_cost // max(sweep_cost, 1)), _MOST_SWEEPS)
     # What a sweep keeps up to date: Aᴴ(b − Ax) with a Gram matrix, else b − Ax; one row for each column of b.
     tracked = (A.operator.H @ residual if use_gram else residual).T
     iterate = np.concatenate([x.ravel(), tracked.ravel()])

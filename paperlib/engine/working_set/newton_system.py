@@ -7,6 +7,7 @@ import numpy as np
 from paperlib.core.arrays import Array, as_reals
 from paperlib.core.conjugate_gradients import conjugate_gradients
 from paperlib.core.dense_factor import DIRECT_LIMIT
+from paperlib.core.jit import kernel
 from paperlib.engine.working_set.submatrix import CG_STEPS, Submatrix
 from paperlib.penalties._separable import Separable
 
@@ -51,11 +52,22 @@ def _jacobian_root(f: Separable, x: Array, steps: Array) -> Callable[[Array], Ar
     starts = f.block_starts(len(x))
 
     def root(w: Array) -> Array:
-        dots = np.add.reduceat(np.einsum("...jc,jc->...j", w, direction), starts[:-1], axis=-1).repeat(
-            np.diff(starts), axis=-1
-        )
-        out = dots[..., None] * ((along - across)[:, None] * direction)
-        out += w * (across[:, None] * allowed)
-        return out
+        return _stretched(w.reshape(-1, *reals.shape), direction, allowed, along, across, starts).reshape(w.shape)
 
     return root
+
+
+@kernel
+def _stretched(ws: Array, direction: Array, allowed: Array, along: Array, across: Array, starts: Array) -> Array:
+    out = np.empty_like(ws)
+    for i in range(len(ws)):
+        for block in range(len(starts) - 1):
+            dot = 0.0
+            for j in range(starts[block], starts[block + 1]):
+                for c in range(ws.shape[2]):
+                    dot += ws[i, j, c] * direction[j, c]
+            for j in range(starts[block], starts[block + 1]):
+                for c in range(ws.shape[2]):
+                    parallel = dot * direction[j, c]
+                    out[i, j, c] = along[j] * parallel + across[j] * (ws[i, j, c] * allowed[j, c] - parallel)
+    return out

@@ -34,6 +34,7 @@ _SMALLEST_BATCH, _LARGEST_BATCH = 30, 300
 _SPARSE_BATCHES = 4  # sparse columns are this much cheaper to hold
 _BATCH_GROWTH = 1.25  # later, a round may add this many columns for each non-zero
 _EXTRACTED_BATCH = 10  # where a column costs a product: this many at first, and later one for two non-zeros
+_FREE_ENTRIES = 1 << 18  # a submatrix this small costs less to sweep than a Newton step costs in overhead
 _IDLE_BATCHES = 3  # zero columns are dropped once they fill this many batches: sooner, more would have to return
 _GRAM_COLUMNS = 300  # the Gram matrix of this many columns costs about as many passes as a solve
 _FREE_PRODUCTS, _GRAM_STORAGE = 1 << 23, 50  # products that cost as much as a solve's overhead, and as storing one sum
@@ -109,6 +110,8 @@ class WorkingSet:
     def admit(self, f: Separable, violations: Array, above: float) -> float:
         """Add the worst violators, with their blocks. Returns the violation of the first that did not fit, or zero."""
         outside, batch = self.outside(violations), self.batch()
+        if self.inner.needs_newton and self.A.stored:  # its round costs much the same with more columns
+            above, batch = 0.0, max(2 * batch, _FREE_ENTRIES // self.A.shape[0])
         new, left_out = (outside > above).nonzero()[0], 0.0
         if len(new) > batch:
             order = np.argpartition(-outside[new], batch)
