@@ -23,6 +23,7 @@ from paperlib.losses import Ball
 from paperlib.penalties import L1
 from paperlib.penalties._separable import Convex, Separable
 
+_DIRECT = r.QUANTILE, r.DYNAMIC_PROGRAMMING, r.BANDED  # their work is known beforehand, so they never give way
 _FAR_FROM_ZERO = 2  # a correlation of this many times μ rules out x = 0, at far less cost than its certificate
 _FEW_PRODUCTS, _SMALL = 256, 1 << 20  # no solve is much cheaper than these products; entries that cost nothing to hold
 _PATIENCE = 3  # products for each that writing A out would take, since the solve that follows is not free either
@@ -68,9 +69,10 @@ def steps(form: StandardForm, is_warm: bool = False) -> Iterator[Step | Note]:
 
     # 3. The routes that are made for this structure. An iterative one gives way once it has cost as much as part 4.
     taken: list[r.Route] = []
-    for route, why_not in _FOR_A_SUM if form.is_split else _FOR_A_PROX:
+    for route, why_not in _structured_routes(form):
         yield (step := _unless(why_not(costs), Step(route, costs) if route in _DIRECT else _giving_way(route, costs)))
-        taken += [route] * isinstance(step, Step)
+        if isinstance(step, Step):
+            taken.append(route)
     if not (form.is_split or r.WORKING_SET in taken or r.PARETO in taken):  # those take its steps on fewer columns
         yield _giving_way(general, costs)
         taken.append(general)
@@ -87,6 +89,23 @@ def steps(form: StandardForm, is_warm: bool = False) -> Iterator[Step | Note]:
         yield from (Step(route, costs, note=lambda: "again, to its limit") for route in taken if route not in _DIRECT)
     if general not in taken:
         yield Step(general, costs, note=lambda: "while it makes progress", is_last_resort=True)
+
+
+def _structured_routes(form: StandardForm) -> list[tuple[r.Route, Callable[[Costs], str]]]:
+    if form.is_split:
+        return [
+            (r.DYNAMIC_PROGRAMMING, _why_not_dynamic_programming),
+            (r.JUMPS, _why_not_jumps),
+            (r.BANDED, _why_not_banded),
+            (r.SPLITTING, _why_not_splitting),
+        ]
+    return [
+        (r.EXTRACTED, _why_not_extracted),
+        (r.QUASI_NEWTON, _why_not_quasi_newton),
+        (r.WORKING_SET, _why_not_working_set),
+        (r.PARETO, _why_not_pareto),
+        (r.QUANTILE, _why_not_quantile),
+    ]
 
 
 def _general_route(form: StandardForm) -> r.Route:
@@ -121,12 +140,9 @@ def _why_not_zero(form: StandardForm, is_warm: bool) -> str:
         return "the bounds leave out zero, or the penalty is zero elsewhere too"
     if not f.has_dual and (is_warm or not isinstance(f, Separable) or reweighting.applies(form)):
         return "zero may be a fixed point and still be poor"
-    is_far = (
-        isinstance(f, Convex)
-        and not form.loss.constraint
-        and max(f.dual_scales(form.correlation_at_zero)) >= _FAR_FROM_ZERO
-    )
-    return "μ is well below μ_max" if is_far else ""
+    if not isinstance(f, Convex) or form.loss.constraint:
+        return ""
+    return "μ is well below μ_max" if max(f.dual_scales(form.correlation_at_zero)) >= _FAR_FROM_ZERO else ""
 
 
 def _why_not_least_squares(form: StandardForm) -> str:
@@ -239,19 +255,3 @@ def _why_not_whitened(costs: Costs) -> str:
         return "the constraint is not Ax = b"
     is_small = math.prod(form.A.shape) <= _WHITENED_ENTRIES and form.A.column_norms.any()
     return _why_not_pareto(costs) if is_small else "A is too large"
-
-
-_FOR_A_PROX = (
-    (r.EXTRACTED, _why_not_extracted),
-    (r.QUASI_NEWTON, _why_not_quasi_newton),
-    (r.WORKING_SET, _why_not_working_set),
-    (r.PARETO, _why_not_pareto),
-    (r.QUANTILE, _why_not_quantile),
-)
-_FOR_A_SUM = (
-    (r.DYNAMIC_PROGRAMMING, _why_not_dynamic_programming),
-    (r.JUMPS, _why_not_jumps),
-    (r.BANDED, _why_not_banded),
-    (r.SPLITTING, _why_not_splitting),
-)
-_DIRECT = r.QUANTILE, r.DYNAMIC_PROGRAMMING, r.BANDED  # their work is known beforehand, so they never give way

@@ -158,10 +158,9 @@ def _splitting(turn: Turn) -> Run:
 
 def _whitened(turn: Turn) -> Run:
     even = presolve.whitened(turn.form)
-    runs = (
-        method(turn.on(even)) for method in (_working_set, _interior_point)[: 1 if stacking.obstacle(even.form) else 2]
-    )
-    return Run((state for run in runs for state in run.iterates), certifier(turn.form), even.lift)
+    methods = [_working_set] if stacking.obstacle(even.form) else [_working_set, _interior_point]
+    iterates = (state for method in methods for state in method(turn.on(even)).iterates)
+    return Run(iterates, certifier(turn.form), even.lift)
 
 
 def _conic(turn: Turn) -> Run:

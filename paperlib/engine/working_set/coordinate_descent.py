@@ -23,7 +23,7 @@ from paperlib.penalties._separable import Separable
 
 _MEMORY = 6  # sweeps between extrapolations: more of them extrapolate better, and less often
 _SHIFT = 1e-10  # on the Gram matrix of the steps: it bounds the weights, and so the rounding that they amplify
-_FEWEST_SWEEPS, _MOST_SWEEPS = 100, 5000  # before giving up; in between, as many as would pay for Newton's method
+_FEWEST_SWEEPS, _MOST_SWEEPS = 100, 5000  # before giving up: Newton's method has overheads, and a cost can mislead
 
 
 def coordinate_descent(
@@ -34,9 +34,7 @@ def coordinate_descent(
     It gives up after `sweeps`, by default when Newton's method would be cheaper than going on.
     """
     use_gram = not A.gram_cost and A.has_cheap_gram_sweeps
-    width = x.nbytes // 8 // max(len(x), 1)  # real numbers in a row of x
-    newton_cost, sweep_cost = 2 * (width * min(A.shape)) ** 3, width * (A.shape[1] ** 2 if use_gram else A.sweep_cost)
-    sweeps = sweeps or min(max(_FEWEST_SWEEPS, newton_cost // max(sweep_cost, 1)), _MOST_SWEEPS)
+    sweeps = sweeps or _worth_before_newton(A, x, use_gram)
     # What a sweep keeps up to date: Aᴴ(b − Ax) with a Gram matrix, else b − Ax; one row for each column of b.
     tracked = (A.operator.H @ residual if use_gram else residual).T
     iterate = np.concatenate([x.ravel(), tracked.ravel()])
@@ -49,7 +47,8 @@ def coordinate_descent(
     for count in range(sweeps):
         if count and count % _MEMORY == 0:
             new_x, new_tracked = parts(new := _anderson_weights(past.view(float), x.nbytes // 8) @ past[1:])
-            rise = inner((x - new_x).T if use_gram else new_tracked - tracked, new_tracked + tracked) / 2
+            move = (x - new_x).T if use_gram else new_tracked - tracked
+            rise = inner(move, new_tracked + tracked) / 2  # of ½‖Ax − b‖², in a form that does not cancel
             if rise < weight * (f.value(x) - f.value(new_x)) and (f.box is None or (f.box.clip(new_x) == new_x).all()):
                 iterate[:] = new
         everything = is_settled or count < 2 or count % _MEMORY == 0  # in between, zeros are left alone
@@ -57,6 +56,13 @@ def coordinate_descent(
             return x, True
         past[count % _MEMORY] = iterate
     return x, False
+
+
+def _worth_before_newton(A: Submatrix, x: Array, use_gram: bool) -> int:
+    """The sweeps that cost as much as Newton's method would."""
+    width = x[:1].nbytes // 8  # real numbers in a row of x
+    newton_cost, sweep_cost = 2 * (width * min(A.shape)) ** 3, width * (A.shape[1] ** 2 if use_gram else A.sweep_cost)
+    return min(max(_FEWEST_SWEEPS, newton_cost // max(sweep_cost, 1)), _MOST_SWEEPS)
 
 
 @kernel
