@@ -18,6 +18,7 @@ __all__ = ["Verdict", "dots", "identity", "inequality", "norms", "record", "squa
 
 SLACK, EQUAL, VANISHED = 1e-6, 1e-9, 1e-8  # the default tolerances
 _FLOOR = 1e-5  # of an inequality's largest value: below that, converged iterates would compare rounding errors
+_ROUNDING = 1e-12  # of a side, after a long recursion
 
 Sides = Callable[[Any], tuple[Any, Any]]
 
@@ -128,7 +129,9 @@ def norms(rows: Array) -> Array:
 
 
 def inequality(sides: Sides, runs: Any, tol: float = SLACK) -> Verdict:
-    """sides(run) gives the larger side and the smaller, with one value for each iteration. `tol` is relative.
+    """sides(run) gives the larger side and the smaller, with one value for each iteration.
+
+    `tol` is relative to the sides, less any constant that they keep throughout the run.
 
     Examples
     --------
@@ -141,7 +144,7 @@ def inequality(sides: Sides, runs: Any, tol: float = SLACK) -> Verdict:
 
 
 def identity(sides: Sides, runs: Any, tol: float = EQUAL) -> Verdict:
-    """sides(run) gives two arrays that should be equal, to `tol` times their largest entry.
+    """sides(run) gives two arrays that should be equal, to `tol` times the range of their entries.
 
     Examples
     --------
@@ -149,7 +152,7 @@ def identity(sides: Sides, runs: Any, tol: float = EQUAL) -> Verdict:
     >>> lemmas.identity(lambda run: (run.dx, -run.x[1:]), [lemmas.record(([0.5**k] for k in range(9)), 5)])
     holds in every run
     """
-    return _judged(lambda a, b: np.abs(a - b) / max(np.abs(a).max(), np.abs(b).max(), TINY), sides, runs, tol)
+    return _judged(_differences, sides, runs, tol)
 
 
 def vanishes(value: Callable[[Any], Any], runs: Any, tol: float = VANISHED) -> Verdict:
@@ -161,24 +164,40 @@ def vanishes(value: Callable[[Any], Any], runs: Any, tol: float = VANISHED) -> V
     >>> lemmas.vanishes(lambda run: run.dx[-1], [lemmas.record(([0.5**k] for k in range(99)), 50)])
     holds in every run
     """
-    return _judged(lambda a, _: np.abs(a), lambda run: (value(run), 0.0), runs, tol)
+    return _judged(lambda a, _: (np.abs(a), np.abs(a)), lambda run: (value(run), 0.0), runs, tol)
 
 
-def _violations(larger: Array, smaller: Array) -> Array:
+def _violations(larger: Array, smaller: Array) -> tuple[Array, Array]:
+    """Return each violation relative to the sides, and relative to what is left of them without their constant."""
     size = np.maximum(np.abs(larger), np.abs(smaller))
-    return (smaller - larger) / (size + _FLOOR * size.max() + TINY)
+    varying = size - size.min() if np.ptp(size) else size
+    beyond_rounding = smaller - larger - _ROUNDING * size
+    return (smaller - larger) / (size + _FLOOR * size.max() + TINY), beyond_rounding / (
+        varying + _FLOOR * varying.max() + TINY
+    )
 
 
-def _judged(scores: Callable[[Array, Array], Array], sides: Sides, runs: Any, tol: float) -> Verdict:
+def _differences(left: Array, right: Array) -> tuple[Array, Array]:
+    """Return each difference relative to the largest entry, and relative to the range of the entries."""
+    difference, largest = np.abs(left - right), max(np.abs(left).max(), np.abs(right).max(), TINY)
+    spread = max(np.abs(side - side.flat[0]).max() for side in (left, right)) or largest
+    return difference / largest, (difference - _ROUNDING * largest) / spread
+
+
+def _judged(scores: Callable[[Array, Array], tuple[Array, Array]], sides: Sides, runs: Any, tol: float) -> Verdict:
+    """`scores` gives the figures to report, and stricter ones that no constant can hide. Both must be within `tol`."""
     verdicts = []
     for place, run in enumerate([runs] if isinstance(runs, SimpleNamespace) else runs):
         left, right = map(np.atleast_1d, sides(run))
         if not (left.size and right.size) or (left.shape != right.shape and min(left.size, right.size) > 1):
             raise ValueError(f"the two sides must have one value for each row, but have {left.shape} and {right.shape}")
         left, right = np.broadcast_arrays(left, right)
-        found = scores(left, right)
-        worst = np.unravel_index(np.argmax(found), found.shape)  # argmax takes a NaN first
-        verdicts.append(Verdict(bool(found[worst] <= tol), float(found[worst]), place, int(worst[0]), (left, right)))
+        found, strict = scores(left, right)
+        fails = ~((found <= tol) & (strict <= tol))
+        ranks = np.where(fails, found, -np.inf) if fails.any() else found
+        worst = np.unravel_index(np.argmax(ranks), found.shape)  # argmax takes a NaN first
+        verdicts.append(Verdict(not fails.any(), float(found[worst]), place, int(worst[0]), (left, right)))
     if not verdicts:
         raise ValueError("runs is empty")
+    verdicts = [each for each in verdicts if not each] or verdicts
     return verdicts[int(np.argmax([each.worst for each in verdicts]))]

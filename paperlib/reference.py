@@ -28,7 +28,6 @@ __all__ = ["Comparison", "Model", "basis_pursuit", "bpdn", "compare", "lasso", "
 
 _MAX_ENTRIES = 20_000_000  # an interior-point solver would need hours and tens of gigabytes beyond this
 _RTOL = 1e-6
-_ROUNDING = 1e-14  # of the objective at zero
 _TOLERANCES = "tol_gap_abs", "tol_gap_rel", "tol_feas"
 _REDUCED = {f"reduced_{name}": 1e-7 for name in _TOLERANCES}  # what a run that ends early must still reach
 # Clarabel sometimes gives up short of a tight tolerance. Its threads would hang a fork.
@@ -200,8 +199,8 @@ def compare(
     if x is None:
         return Comparison(says_infeasible or ours < np.inf, ours, np.inf, np.nan, None)
     theirs = _objective(yardstick, x, c, rtol)
-    rounding = _ROUNDING * yardstick.problem.loss.magnitude() + yardstick.rounding(x)
-    agrees = ours <= theirs + rtol * abs(theirs) + rounding and (ours < np.inf or says_infeasible)
+    is_as_good = ours <= theirs or (ours < np.inf and _excess(yardstick, given, intercept, x, c) <= rtol)
+    agrees = is_as_good and (ours < np.inf or says_infeasible)
     distance = norm(given - x) / max(norm(x), norm(given), TINY)
     return Comparison(bool(agrees), ours, theirs, distance, x.reshape(np.shape(np.asarray(result))))
 
@@ -259,5 +258,11 @@ def _middle_slope(problem: Problem, factors: Array) -> float:
 def _objective(yardstick: Yardstick, x: Array, intercept: Any, rtol: float) -> float:
     if not np.isfinite(x).all():
         return np.inf
-    objective, violation = yardstick.evaluate(x, intercept)
-    return objective if violation <= rtol else np.inf
+    found = yardstick.judged(x, intercept, yardstick.objectives(x, intercept))
+    return found.objective if found.violation <= rtol else np.inf
+
+
+def _excess(yardstick: Yardstick, x: Array, intercept: Any, rival: Array, its_intercept: Any) -> float:
+    """Return the share by which x's objective exceeds a rival's, beyond what rounding could explain."""
+    found = yardstick.against(x, intercept, yardstick.objectives(rival, its_intercept))
+    return found.gap - found.rounding

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from paperlib.core.loss import Loss
+from paperlib.core.verifier import Verdict
+from paperlib.judging import judge
 from paperlib.losses import Ball, LeastSquares, Logistic
 from paperlib.penalties import L1, LHalf
 from paperlib.problems.problem import Problem
@@ -35,6 +37,7 @@ _MOVED = {
 
 def register() -> None:
     """Let pickle find each class where it used to be."""
+    vars(judge)["Measures"] = Verdict  # its first three fields
     for name, classes in _MOVED.items():
         sys.modules[name] = ModuleType(name)
         vars(sys.modules[name]).update({each.__name__: each for each in classes})

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import ROUNDING, Array, inner, norm, scale_rows
+from paperlib.core.arrays import Array, inner, norm, scale_rows
 from paperlib.core.conic import Program
 from paperlib.core.jit import ScalarKernel
 from paperlib.core.numbers import for_each_sample
@@ -45,6 +45,7 @@ class Loss(ABC):
     linear_beyond = math.inf  # the size of a misfit from which F only counts its direction, as for an outlier
     weights: Array = np.ones(1)  # one for all the samples, or one for each row or entry of b
     offset: Array | None = None  # is added to z
+    baseline: Any = 0.0  # the typical size of what has been taken off b, whose rounding b still holds
 
     @abstractmethod
     def value(self, z: Array) -> float:
@@ -81,10 +82,6 @@ class Loss(ABC):
     def magnitude(self) -> float:
         """The size of F on these data: its value at zero, if that is finite."""
         return self.value(np.zeros_like(self.b))
-
-    def rounding(self) -> float:
-        """What rounding alone adds to F at an exact fit. It matters only where F has a kink there."""
-        return 0.0 if self.linear_beyond else ROUNDING * float(np.sum(self.sample_weights * np.abs(self.b)))
 
     def dual_scale(self, theta: Array) -> float:
         """The least s for which θ/s is in the domain of `dual_value`, if shrinking θ can bring it there."""
@@ -126,6 +123,10 @@ class Loss(ABC):
         """The same loss of other data."""
         return self._with(b=as_array(b, self.names[1]))
 
+    def less(self, constant: Any) -> Self:
+        """Return the same loss of the data less a constant."""
+        return self._with(b=self.b - constant, baseline=self.baseline + np.median(np.abs(constant)))
+
     def flattened(self) -> Self:
         """For data that are one image."""
         weights = self.weights if self.weights.size == 1 else np.broadcast_to(self.sample_weights, self.b.shape).ravel()
@@ -147,11 +148,9 @@ class Loss(ABC):
 
         G has no weight of zero, and no offset that can be moved into the data.
         """
-        loss = (
-            self
-            if self.offset is None or not self.is_of_a_difference
-            else self._with(b=self.b - self.offset, offset=None)
-        )
+        loss = self
+        if self.offset is not None and self.is_of_a_difference:
+            loss = self._with(b=self.b - self.offset, offset=None, baseline=np.median(np.abs(self.offset)))
         if self.weights.all() and not (self.weights.size > 1 and self.relaxed().quadratic):
             return loss, None, self.weights
         rows = self.weights.nonzero()[0]

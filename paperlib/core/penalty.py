@@ -110,6 +110,10 @@ class Penalty(ABC):
             return None
         return Identity(n).columns(free)
 
+    def why_rounding_matters(self) -> str:
+        """Say, with advice, why rounding x would change this penalty much. Only a sum with cancelling terms can."""
+        return ""
+
     def has_conic_form(self, x: Array) -> bool:
         """Whether `conic` can take variables like x."""
         return False

@@ -28,7 +28,8 @@ class Result:
     x : the solution, with exact zeros
     dual : a dual feasible point θ, from which `gap` can be recomputed; without a gap, minus the loss's gradient at Ax
     objective : the problem's objective at x
-    gap : the duality gap divided by the objective; None if the penalty is not convex, or has no conjugate
+    gap : the duality gap and its rounding, divided by the objective; or the relative violation of a constraint, if
+        that is larger. None if the penalty is not convex, or has no conjugate
     residual : ‖Ax − b‖; for the logistic and Poisson losses, the distance of the fitted means from the data
     converged : whether the certificate holds to `tol`
     status : "converged", "infeasible", or why the solver stopped short
@@ -63,6 +64,7 @@ class Result:
     route: str = ""  # empty in a pickle of version 1 or 2
     clipped: Array | None = None
     _causes: tuple[str, ...] = ()  # of a failure, for its warning
+    _verdict: Any = None  # the verifier's, for any clipped data; for several columns it has a bound for each
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.get("format_version", 1) > Result.format_version:

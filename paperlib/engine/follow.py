@@ -4,25 +4,26 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import Array, norm
-from paperlib.core.certificates import Certificate
+from paperlib.core.arrays import Array
 from paperlib.core.driver import State
 from paperlib.core.memory import Shortage
 from paperlib.core.result import CALLBACK, CONVERGED, DIVERGED, INFEASIBLE, LIMIT, OUT_OF_TIME, STALLED
+from paperlib.engine.budget import Budget
+from paperlib.engine.dual_search import Certificate
 from paperlib.engine.form import StandardForm
 from paperlib.engine.plan import Note, Step
 from paperlib.engine.progress import AT_REST, Progress
-from paperlib.engine.routes import Run, Start, Turn, certifier
+from paperlib.engine.routes import Kind, Run, Start, Turn, certifier
 
 HISTORY = "iteration", "seconds", "error", "objective"
 RUNNING = "running"
-ROUNDED = "at this μ, rounding x to double precision changes the penalty by as much as the gap"
-_ROUNDINGS = 10  # of the penalty, within which no other route could do better
+_ROUNDINGS = 10  # a gap within this many times the rounding of the objective is as good as any route can show
 _FINAL = CONVERGED, INFEASIBLE, CALLBACK, OUT_OF_TIME
 
 
@@ -75,22 +76,24 @@ class _Log:
     def look(self, step: Step, run: Run, state: State, tol: float) -> Certificate:
         state = run.translate(state)
         self.latest = Seen(found := run.judge.certify(state, tol), state, run, step.route.name, step.costs.form)
-        if step.route.limit:
-            self.rows.append((self.iterations, time.perf_counter() - self.began, found.error, found.objective))
+        if step.route.kind is not Kind.START:
+            self.rows.append(
+                (self.iterations, time.perf_counter() - self.began, found.verdict.error, found.verdict.objective)
+            )
             if self.best is None or self.is_better(self.latest, self.best):
                 self.best = self.latest
         return found
 
     def is_better(self, new: Seen, old: Seen) -> bool:
         """By the objective, unless that is a tie to `tol`, or a constraint makes it mean nothing."""
-        ours, theirs = new.found, old.found
+        ours, theirs = new.found.verdict, old.found.verdict
         is_tie = abs(ours.objective - theirs.objective) <= self.rules.tol * abs(ours.objective)
         if is_tie or new.form.loss.constraint or ours.violation or theirs.violation:
             return ours.error <= theirs.error
         return ours.objective < theirs.objective or math.isnan(theirs.objective)
 
     def is_disproved(self) -> bool:
-        if self.rules.disprove is None or self.latest is None or self.latest.found.violation <= self.rules.tol:
+        if self.rules.disprove is None or self.latest is None or self.latest.found.verdict.violation <= self.rules.tol:
             return False
         if (proof := self.rules.disprove()) is not None:
             self.latest = self.latest._replace(found=proof)
@@ -122,55 +125,71 @@ def follow(form: StandardForm, planned: Iterable[Step | Note], given: Start, rul
                 status, least_error, log.causes[step.route.name] = STALLED, math.inf, f"{step.route.name}: {words}"
             if status in _FINAL or log.iterations >= rules.max_iter or least_error <= AT_REST * form.precision:
                 break
-            if log.best and least_error < _ROUNDINGS * _share_of_rounding(log.best):
-                log.causes = {step.route.name: ROUNDED}
+            if log.best and _is_lost_in_rounding(log.best, least_error, rules.tol):
                 break
         return log.ending(status if status in (CONVERGED, INFEASIBLE) else _settle(form, given.x, status, log))
 
 
 def _take(step: Step, start: Start, log: _Log) -> tuple[str, float]:
-    """One route's turn. Returns how it ended, and its least error."""
+    """Give one route its turn. Returns how that ended, and the least error of its iterates."""
     rules, route = log.rules, step.route
     budget = altered(step.budget, spent=log.work + route.set_up, deadline=rules.deadline)
-    if budget.is_late and route.limit:
+    if budget.is_late and route.kind is not Kind.START:
         return OUT_OF_TIME, math.inf
     run = route.run(Turn(step.costs.form, start, rules.tol, budget, step.costs))
     first = next(run.iterates)
-    if not route.limit:
-        return CONVERGED if log.look(step, run, first, rules.tol).error <= rules.tol else STALLED, math.inf
-    limit = route.limit if rules.max_iter == math.inf else int(rules.max_iter) - log.iterations
-    progress, status, k = Progress(step), RUNNING, 0
-    for k, state in zip(range(1, limit + 1), run.iterates, strict=False):
-        log.iterations += 1
-        if is_due := k >= progress.next_check or k == limit or budget.is_late:
-            status = _status(log.look(step, run, state, rules.tol), k, progress, log)
-        elif rules.watches_every_iteration:
-            log.look(step, run, state, 0.0)  # an estimate, which never ends a solve
-        if rules.watch and log.latest and (is_due or rules.watches_every_iteration) and status != DIVERGED:
-            shown = status if status in _FINAL else RUNNING
-            if rules.watch(Ending(log.latest, shown, log.iterations, {})) and shown == RUNNING:
-                status = CALLBACK
-        if status != RUNNING or (is_due and budget.is_used_up(k)):
-            break
-    else:
-        if k and not is_due:  # the iterates have run out
-            status = _status(log.look(step, run, state, rules.tol), k, progress, log)
-    log.work += route.set_up + k
+    if route.kind is Kind.START:
+        return CONVERGED if log.look(step, run, first, rules.tol).verdict.holds(rules.tol) else STALLED, math.inf
+    limit = route.kind.limit if rules.max_iter == math.inf else int(rules.max_iter) - log.iterations
+    progress = Progress(step)
+    status, count = _iterate(step, run, limit, budget, progress, log)
+    log.work += route.set_up + count
     if status == RUNNING:
-        status = OUT_OF_TIME if budget.is_late else LIMIT if k == limit else STALLED
+        status = OUT_OF_TIME if budget.is_late else LIMIT if count == limit else STALLED
     return status, progress.least_error
 
 
-def _share_of_rounding(seen: Seen) -> float:
-    return norm(seen.found.x) * seen.form.penalty_rounding() / (seen.found.objective or math.inf)
+def _iterate(step: Step, run: Run, limit: int, budget: Budget, progress: Progress, log: _Log) -> tuple[str, int]:
+    """Take iterates until one ends the turn, or they or the budget run out. Returns the status and their number."""
+    rules, k, unjudged = log.rules, 0, None
+    for k, state in enumerate(islice(run.iterates, limit), 1):
+        log.iterations += 1
+        is_due = k >= progress.next_check or k == limit or budget.is_late
+        status, unjudged = RUNNING, None if is_due else state
+        if is_due:
+            status = _status(log.look(step, run, state, rules.tol), k, progress, log)
+        elif rules.watches_every_iteration:
+            log.look(step, run, state, 0.0)  # an estimate, which never ends a solve
+        if is_due or rules.watches_every_iteration:
+            status = _watched(status, log)
+        if status != RUNNING or (is_due and budget.is_used_up(k)):
+            return status, k
+    return RUNNING if unjudged is None else _status(log.look(step, run, unjudged, rules.tol), k, progress, log), k
+
+
+def _watched(status: str, log: _Log) -> str:
+    """Show the latest point to the watcher, who may stop a solve that would go on. Returns the status after that."""
+    if log.rules.watch is None or log.latest is None or status == DIVERGED:
+        return status
+    shown = status if status in _FINAL else RUNNING
+    wants_to_stop = log.rules.watch(Ending(log.latest, shown, log.iterations, {}))
+    return CALLBACK if wants_to_stop and shown == RUNNING else status
+
+
+def _is_lost_in_rounding(best: Seen, least_error: float, tol: float) -> bool:
+    """Whether the rounding of the penalty rules out a proof, and the gap is already as small as that can show."""
+    share = best.run.judge.verifier.penalty_rounding(best.found.x) / (best.found.verdict.objective or math.inf)
+    return share > tol and least_error < _ROUNDINGS * share
 
 
 def _status(found: Certificate, k: int, progress: Progress, log: _Log) -> str:
     progress.record(k, found)
-    if not (math.isfinite(found.objective) or np.isfinite(found.x).all()):
+    if not (math.isfinite(found.verdict.objective) or np.isfinite(found.x).all()):
         return DIVERGED
-    if found.error <= log.rules.tol:
+    if found.verdict.holds(log.rules.tol):
         return CONVERGED
+    if found.verdict.rounding > _ROUNDINGS * log.rules.tol:  # it is known only for a gap within `tol`
+        return STALLED
     if progress.has_levelled_off() and log.is_disproved():
         return INFEASIBLE
     return STALLED if progress.has_stalled() else RUNNING
@@ -186,6 +205,6 @@ def _settle(form: StandardForm, x0: Array, status: str, log: _Log) -> str:
     else:
         best = start if log.best is None else log.best.in_full()
         log.latest = best if log.is_better(best, start) else start._replace(route=best.route)
-    if log.latest.found.error <= log.rules.tol:
+    if log.latest.found.verdict.holds(log.rules.tol):
         return CONVERGED
     return INFEASIBLE if status not in (CALLBACK, OUT_OF_TIME) and log.is_disproved() else status

@@ -5,7 +5,6 @@
 f has a prox, and holds any bounds on x. Sample weights, offsets and the intercept are already part of A and the loss.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import EPS, Array, irregular
+from paperlib.core.arrays import EPS, Array
 from paperlib.core.box import Box
 from paperlib.core.driver import State
 from paperlib.core.loss import Loss
@@ -21,6 +20,7 @@ from paperlib.core.operators.base import Operator
 from paperlib.core.operators.composed import Centred
 from paperlib.core.operators.gradient import Gradient
 from paperlib.core.penalty import Penalty
+from paperlib.core.verifier import Verifier
 from paperlib.engine.maps import Map
 from paperlib.penalties import L1
 
@@ -77,10 +77,9 @@ class StandardForm:
     def penalty(self, x: Array) -> float:
         return sum(g.value(D @ x) for D, g in self.terms) if self.is_split else self.f.value(x)
 
-    def penalty_rounding(self) -> float:
-        """About what rounding an x of norm one adds to the terms, whose differences cancel."""
-        n = self.A.shape[1]
-        return EPS / math.sqrt(n) * self.penalty(irregular(n)) if self.is_split else 0.0
+    def verifier(self) -> Verifier:
+        """Return the judge of this problem's points."""
+        return Verifier(self.A, self.loss, self.f, self.terms)
 
     @cached_property
     def at_zero(self) -> State:

@@ -24,6 +24,12 @@ class Map:
     def __init__(self, operator: Operator, zero: Array, rows: Array | None = None) -> None:
         self.operator, self.zero, self.rows = operator, zero, rows
         self.is_identity = isinstance(operator, Identity) and rows is None
+        self.precision, self.is_one_subtraction = operator.precision, operator.is_one_subtraction
+
+    @property
+    def column_norms(self) -> Array:
+        """Those of the whole operator, which bound those of its `rows`."""
+        return self.operator.column_norms
 
     def __matmul__(self, x: Array) -> Array:
         image = x if self.is_identity else self.operator @ x

@@ -8,7 +8,6 @@ import scipy.sparse
 
 from paperlib.core.altered import altered
 from paperlib.core.arrays import EPS, NEGLIGIBLE, Array, magnitudes, norm, scale_rows
-from paperlib.core.certificates import Certifier
 from paperlib.core.driver import State
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.bordered import Bordered
@@ -17,6 +16,7 @@ from paperlib.core.operators.convert import as_matrix
 from paperlib.core.operators.dense import Dense, WrittenOut
 from paperlib.core.operators.sparse import RunningSums
 from paperlib.core.threads import interruptible
+from paperlib.engine.dual_search import DualSearch
 from paperlib.engine.form import StandardForm
 from paperlib.penalties import L1
 
@@ -57,7 +57,7 @@ def as_jumps(form: StandardForm, x: Array) -> Reduced:
     if column is not None and inner.operator.sparse:
         f, B = f.with_free(n, 1), Bordered(B, column)
     lasso, jumps = StandardForm(B, form.loss, f, precision=form.precision), B.zeros(form.loss.b)
-    jumps[:n], certifier = np.diff(x, prepend=0), Certifier(B, form.loss, f)
+    jumps[:n], certifier = np.diff(x, prepend=0), DualSearch(B, form.loss, f)
 
     def lift(state: State) -> State:
         theta = certifier.certify(state).dual

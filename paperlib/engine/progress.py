@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from paperlib.core.arrays import EPS, norm
-from paperlib.core.certificates import Certificate
+from paperlib.engine.dual_search import Certificate
 from paperlib.engine.plan import Step
-from paperlib.engine.routes import CHEAP_ITERATIONS, ROUNDS
+from paperlib.engine.routes import Kind
 
 AT_REST = 300  # roundings: a smaller move, or a smaller error, is noise
 # A certificate costs about one cheap iteration. Checking more often wastes that, and less often overshoots.
@@ -30,27 +30,27 @@ class Progress:
         self.next_check = self._wait()
 
     def record(self, k: int, found: Certificate) -> None:
-        self._k, self._found, self.least_error = k, found, min(self.least_error, found.error)
+        self._k, self._found, self.least_error = k, found, min(self.least_error, found.verdict.error)
         self.next_check = k + self._wait()
 
     def _wait(self) -> int:
-        if self._step.route.limit == CHEAP_ITERATIONS:
+        if self._step.route.kind is Kind.CHEAP:
             return max(_CHECK_SPACING, min(self._k // _CHECK_SHARE, _LONGEST_WAIT))
-        return 1 if self._step.route.limit <= ROUNDS else max(1, min(self._k // _CHECK_SPACING, _CHECK_SPACING))
+        return 1 if self._step.route.kind is Kind.ROUND else max(1, min(self._k // _CHECK_SPACING, _CHECK_SPACING))
 
     def has_levelled_off(self) -> bool:
         """Whether a constraint's violation has. The test of infeasibility is costly, so it waits for this."""
-        if self._step.route.limit > ROUNDS and self._k < self._sampled_at + _CHECK_SPACING:
+        if self._step.route.kind is not Kind.ROUND and self._k < self._sampled_at + _CHECK_SPACING:
             return False
         past, self._sampled_at = self._violations, self._k
-        past.append(self._found.violation)
+        past.append(self._found.verdict.violation)
         return len(past) >= _FIRST_LOOK and bool(np.ptp(past[-_LOOK_BACK:]) < _LEVELLED * past[-1])
 
     def has_stalled(self) -> bool:
         """Whether the error of a cheap method has stopped falling, and its iterate moves by rounding alone."""
         mark, found, form = self._mark, self._found, self._step.costs.form
         is_early = mark and self._k < max(_WAIT_GROWTH * mark[0], mark[0] + _FIRST_WAIT)
-        if self._step.route.limit != CHEAP_ITERATIONS or is_early:
+        if self._step.route.kind is not Kind.CHEAP or is_early:
             return False
         self._mark, noise = (self._k, self.least_error, found), AT_REST * form.precision
         if mark is None or self.least_error < _IMPROVED * mark[1]:
@@ -58,6 +58,6 @@ class Progress:
         if self.least_error < noise or (self._step.is_last_resort and self._k > _LAST_CHANCE):
             return True
         # Without a gradient x can rest for long, while the multiplier travels; unless only noise drives it.
-        travels = (form.precision <= EPS or found.violation > noise) and not math.isfinite(form.loss.lipschitz)
+        travels = (form.precision <= EPS or found.verdict.violation > noise) and not math.isfinite(form.loss.lipschitz)
         pairs = [(found.x, mark[2].x), (found.dual, mark[2].dual)][: 1 + travels]
         return all(norm(now - then) < noise * norm(now) for now, then in pairs)

@@ -8,7 +8,6 @@ import numpy as np
 
 from paperlib.core.arrays import Array, inner, norm
 from paperlib.core.box import Box
-from paperlib.core.certificates import Certificate
 from paperlib.core.driver import State
 from paperlib.core.least_squares import least_squares, restrict
 from paperlib.core.loss import Loss, Smooth
@@ -16,7 +15,9 @@ from paperlib.core.operators.base import Operator
 from paperlib.core.operators.composed import unit_factors
 from paperlib.core.operators.convert import as_operator
 from paperlib.core.penalty import Penalty
+from paperlib.core.verifier import Verdict
 from paperlib.engine import plan
+from paperlib.engine.dual_search import Certificate
 from paperlib.engine.follow import Rules, follow
 from paperlib.engine.form import StandardForm
 from paperlib.engine.routes import Start
@@ -84,7 +85,7 @@ def infeasibility(form: StandardForm, tol: float) -> Certificate | None:
     reach = 0.0 if box is None else box.support(A.H @ nearest.dual)
     if inner(ball.b, nearest.dual) - reach <= allowed * norm(nearest.dual):
         return None
-    return Certificate(nearest.x, nearest.dual, math.inf, math.inf, nearest.residual, math.inf)
+    return nearest._replace(verdict=Verdict(math.inf, math.inf, bound=math.inf))
 
 
 def runs_off(form: StandardForm, x: Array) -> bool:

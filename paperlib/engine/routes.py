@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from enum import Enum
 from functools import cache, partial
 from typing import NamedTuple, Protocol
 
@@ -9,29 +10,43 @@ import numpy as np
 
 from paperlib.core import least_squares as fitting
 from paperlib.core.arrays import Array
-from paperlib.core.certificates import Certificate, Certifier
 from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
+from paperlib.core.verifier import Verifier
 from paperlib.engine import conic, dynamic_programming, presolve
 from paperlib.engine.admm.method import Splitting, admm
 from paperlib.engine.budget import Budget, Meter
 from paperlib.engine.costs import Costs
+from paperlib.engine.dual_search import Certificate, DualSearch
 from paperlib.engine.first_order.methods import accelerated_gradient, primal_dual
 from paperlib.engine.first_order.quasi_newton import quasi_newton
 from paperlib.engine.first_order.scaling import FIRST_BETA, Normalised, rebalanced
 from paperlib.engine.form import StandardForm
 from paperlib.engine.interior_point import stacking
 from paperlib.engine.interior_point.method import interior_point, on_a_working_set
-from paperlib.engine.split_certificate import SplitCertifier
+from paperlib.engine.split_dual_search import SplitDualSearch
 from paperlib.engine.working_set import reweighting
 from paperlib.engine.working_set.pareto import pareto
 from paperlib.engine.working_set.rounds import WorkingSet, rounds
 
-ROUNDS, _QUASI_NEWTON_ITERATIONS, CHEAP_ITERATIONS = 1000, 20_000, 200_000  # the default limits
+
+class Kind(Enum):
+    """What one iteration of a route is, which decides how often it is judged. The value is their default limit."""
+
+    START = 0  # none: only the start is judged
+    ROUND = 1000  # it costs far more than a certificate
+    QUASI_NEWTON = 20_000  # a few products
+    CHEAP = 200_000  # about as much as a certificate
+
+    @property
+    def limit(self) -> int:
+        return self.value
 
 
 class Judge(Protocol):
-    """A certifier. With a finite `tol`, an error above it may be only an estimate."""
+    """A search for dual points. With a finite `tol`, an error above it may be only an estimate."""
+
+    verifier: Verifier
 
     def certify(self, state: State, tol: float = math.inf) -> Certificate: ...
 
@@ -70,18 +85,18 @@ class Route(NamedTuple):
     name: str
     method: str
     run: Callable[[Turn], Run]
-    limit: int = ROUNDS  # of iterations, by default. Zero judges the start alone
+    kind: Kind = Kind.ROUND
     set_up: float = 0.0  # its work, in iterations
 
 
 def certifier(form: StandardForm) -> Judge:
     if form.is_split:
-        return SplitCertifier(form, cache(lambda: Splitting(form).system))
-    return Certifier(form.A, form.loss, form.f)
+        return SplitDualSearch(form, cache(lambda: Splitting(form).system))
+    return DualSearch(form.A, form.loss, form.f)
 
 
 def normalised_run(form: StandardForm, scaled: Normalised, iterates: Iterator[State]) -> Run:
-    return Run(iterates, Certifier(form.A, form.loss, form.f, scaled.steps), scaled.restore)
+    return Run(iterates, DualSearch(form.A, form.loss, form.f, scaled.steps), scaled.restore)
 
 
 def _zero(turn: Turn) -> Run:
@@ -152,7 +167,7 @@ def _jumps(turn: Turn) -> Run:
 
 def _splitting(turn: Turn) -> Run:
     splitting = Splitting(turn.form)
-    judge = SplitCertifier(turn.form, lambda: splitting.system, sparing=True)
+    judge = SplitDualSearch(turn.form, lambda: splitting.system, sparing=True)
     return Run(admm(splitting, turn.start.x), judge, splitting.candidate)
 
 
@@ -168,19 +183,19 @@ def _conic(turn: Turn) -> Run:
     return Run(iterates, certifier(turn.form))
 
 
-ZERO = Route("zero", "the certificate of x = 0", _zero, limit=0)
+ZERO = Route("zero", "the certificate of x = 0", _zero, Kind.START)
 LEAST_SQUARES = Route("least squares", "a factorisation, or LSMR", _least_squares)
 EXTRACTED = Route("extracted columns", "the working set, at one product for each column", _extracted)
-QUASI_NEWTON = Route("quasi-newton", "L-BFGS on the non-zeros", _quasi_newton, _QUASI_NEWTON_ITERATIONS)
-ACCELERATED = Route("accelerated gradient", "FISTA with restarts", _accelerated_gradient, CHEAP_ITERATIONS)
-PRIMAL_DUAL = Route("primal-dual", "Chambolle and Pock's, with restarts", _primal_dual, CHEAP_ITERATIONS)
+QUASI_NEWTON = Route("quasi-newton", "L-BFGS on the non-zeros", _quasi_newton, Kind.QUASI_NEWTON)
+ACCELERATED = Route("accelerated gradient", "FISTA with restarts", _accelerated_gradient, Kind.CHEAP)
+PRIMAL_DUAL = Route("primal-dual", "Chambolle and Pock's, with restarts", _primal_dual, Kind.CHEAP)
 WORKING_SET = Route("working set", "coordinate descent or Newton's method on some columns", _working_set)
 PARETO = Route("pareto", "the working set along the penalised path, up to the constraint", _working_set)
 QUANTILE = Route("quantile", "the interior-point method on a working set", _quantile)
 DYNAMIC_PROGRAMMING = Route("dynamic programming", "Johnson's exact method", _dynamic_programming)
 JUMPS = Route("jumps", "a working set, with the jumps as the unknowns", _jumps)
 BANDED = Route("banded", "the interior-point method with banded factors", _interior_point)
-SPLITTING = Route("splitting", "over-relaxed ADMM", _splitting, CHEAP_ITERATIONS, set_up=20)
+SPLITTING = Route("splitting", "over-relaxed ADMM", _splitting, Kind.CHEAP, set_up=20)
 WHITENED = Route("whitened", "pareto and the interior-point method, with orthonormal rows", _whitened)
 INTERIOR_POINT = Route("interior point", "Mehrotra's method", _interior_point)
 CONIC = Route("conic", "Clarabel", _conic)

@@ -43,7 +43,7 @@ class Check:
         is_convex = self.lower_bound is not None
         self.gap = found.gap if is_convex else None
         self.displacement = None if is_convex else found.gap
-        self.optimal = bool(found.error <= tol and self.solution.status != "infeasible") and (is_convex or None)
+        self.optimal = found.holds(tol) and (is_convex or None)
         theirs, ours = (magnitudes(np.nan_to_num(each).reshape(x.shape)) for each in (x, self.solution.x))
         theirs, ours = theirs > tol * theirs.max(), ours > tol * ours.max()
         self.missing, self.spurious = np.flatnonzero(ours & ~theirs), np.flatnonzero(theirs & ~ours)

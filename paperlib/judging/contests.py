@@ -12,6 +12,7 @@ from paperlib.core.arrays import Array
 from paperlib.core.driver import State
 from paperlib.core.operators.base import Identity, Operator
 from paperlib.core.operators.like_an_array import Matrix
+from paperlib.core.verifier import Verdict
 from paperlib.judging.judge import Judge
 from paperlib.judging.kkt import KKTJudge
 from paperlib.problems import checks, methods, recursions
@@ -40,8 +41,8 @@ class Contest(Protocol):
     def unknowns(self, point: Any) -> State:
         """A copy of what `measure` needs."""
 
-    def measure(self, state: State) -> Any:
-        """With the attributes `objective` and `error`."""
+    def measure(self, state: State) -> Verdict:
+        """Have the verifier judge a point."""
 
 
 class Solved(NamedTuple):
@@ -64,7 +65,7 @@ class _Sum:
     """loss(Ax) + penalty(x)."""
 
     def __init__(self, problem: Any, tol: float) -> None:
-        self._judge, self._given = Judge(*problem), problem[1:]
+        self._judge, self._given, self._tol = Judge(*problem), problem[1:], tol
         self._judge.sharpen(tol)
         self._zero = self._judge.problem.zeros(self._judge.A)
         solution, self.is_convex = self._judge.solution, self._judge.lower_bound is not None
@@ -97,8 +98,8 @@ class _Sum:
         is_ready = type(point) is np.ndarray and (point.shape, point.dtype) == (self._zero.shape, self._zero.dtype)
         return State(point.copy() if is_ready else self._judge.problem.unknowns(self._judge.A, point), np.zeros(0))
 
-    def measure(self, state: State) -> Any:
-        return self._judge.measure(state.x)
+    def measure(self, state: State) -> Verdict:
+        return self._judge.measure(state.x, tol=self._tol)
 
 
 class _TwoBlocks:

@@ -8,13 +8,16 @@ import numpy as np
 
 from paperlib.core.arrays import TINY, Array, norm
 from paperlib.core.result import INFEASIBLE
-from paperlib.judging.judge import Judge, Measures
+from paperlib.core.verifier import Verdict
+from paperlib.judging.judge import Judge
 from paperlib.judging.neighbours import neighbours, usual_factors
+from paperlib.problems.reporter import rounding_in_words
 
 _STRIDE, _STRIDES = math.log(4), 12  # the search for μ goes this far, in its logarithm
 _LEVEL = 1e-9  # two values of the penalty within this share are equal
 _FOUND = 1e-6  # the accuracy of log μ
 _NAMED, _UNNAMED = 30, 1000  # a well-known mistake, or just another μ, explains x if it cuts the error this much
+_ROUNDINGS = 10  # a gap within this many times the rounding may be nothing else
 _CLOSE = 1e-3  # and leaves no more than this
 
 
@@ -46,28 +49,30 @@ def implied_factor(judge: Judge, x: Array) -> float | None:
     return 0.0 if step < 0 else math.inf
 
 
-def diagnose(judge: Judge, x: Array, intercept: Any, found: Measures, tol: float) -> str:
+def diagnose(judge: Judge, x: Array, intercept: Any, found: Verdict, tol: float) -> str:
     """One sentence on an x that `found` has measured. It names a cause only if that has been shown."""
     solution = judge.solution
     if not np.isfinite(x).all():
         return "x holds NaN or inf."
     if solution.status == INFEASIBLE:
         return f"No x meets the constraint: the least residual is {solution.residual:.6g}."
-    if found.violation > tol or found.gap < -tol:
+    if found.violation > tol or found.gap < -max(tol, found.rounding):
         return _missed(judge, x, intercept, found)
     if solution.gap is None:
-        verdict = "is" if found.error <= tol else "is not"
+        verdict = "is" if found.holds(tol) else "is not"
         return (
             f"x {verdict} a fixed point: a prox-gradient step moves it by {found.gap:.1e} of its size. Its objective "
             f"is {found.objective:.8g}, and ours {solution.objective:.8g}. Neither is proved to be the least."
         )
-    if found.error <= tol:
+    if found.holds(tol):
         return "x is optimal."
+    if found.rounding > tol and found.gap <= _ROUNDINGS * found.rounding:
+        return f"There is no proof either way: {rounding_in_words(found.rounding, judge.problem.penalty)}."
     if not solution.converged and found.gap <= solution.gap + tol:
         return f"x is as good as our answer, but our bound is too loose to prove either ({solution.status})."
-    if judge.problem.intercept and intercept is not None and judge.measure(x).error <= tol:
+    if judge.problem.intercept and intercept is not None and judge.measure(x).holds(tol):
         return "x is right, but the intercept is not."
-    if judge.measure(-x).error <= tol:
+    if judge.measure(-x).holds(tol):
         return "x has the wrong sign: −x is optimal."
     if not judge.yardstick.penalty(x):  # then x solves the problem for every large μ, which points to no one mistake
         what = "x has no penalised part" if x.any() else "x is zero"
@@ -75,7 +80,7 @@ def diagnose(judge: Judge, x: Array, intercept: Any, found: Measures, tol: float
     return _other_problem(judge, x, intercept, found.error, tol) or _evidence(judge, x, found)
 
 
-def _evidence(judge: Judge, x: Array, found: Measures) -> str:
+def _evidence(judge: Judge, x: Array, found: Verdict) -> str:
     ours = judge.solution.x.reshape(x.shape)
     return (
         f"The objective is {found.gap:.1e} of itself too high, and x differs from our solution by "
@@ -84,7 +89,7 @@ def _evidence(judge: Judge, x: Array, found: Measures) -> str:
     )
 
 
-def _missed(judge: Judge, x: Array, intercept: Any, found: Measures) -> str:
+def _missed(judge: Judge, x: Array, intercept: Any, found: Verdict) -> str:
     box, loss = judge.problem.penalty.box, judge.yardstick.problem.loss
     if box is not None and (outside := np.abs(x - box.clip(x))).any():
         count = np.count_nonzero(outside)

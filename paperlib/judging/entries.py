@@ -93,7 +93,7 @@ class Iterates:
         for k, state in enumerate(states):
             found = contest.measure(state)
             rows.append([*(costs[name][k] if name in costs else math.nan for name in COSTS), found.error])
-            if is_reached := bool(found.error <= tol):
+            if is_reached := found.holds(tol):
                 break
         row = dict(zip((*COSTS, "gap"), rows[-1], strict=True)) | {"objective": found.objective}
         return Outcome(

@@ -9,7 +9,8 @@ import numpy as np
 from paperlib.core.altered import altered
 from paperlib.core.arrays import Array
 from paperlib.core.loss import Loss
-from paperlib.core.result import INFEASIBLE, Result
+from paperlib.core.result import Result
+from paperlib.core.verifier import Verdict
 from paperlib.judging.yardstick import Yardstick, quietly
 from paperlib.problems.general import default_tol
 from paperlib.problems.problem import pose
@@ -19,25 +20,15 @@ _SHARPER = 30  # the bound is this much more accurate than the gap that it is to
 _FINEST = 1e-13  # that it is asked to be
 
 
-class Measures(NamedTuple):
-    """`gap` is the relative excess over the lower bound, or without one the distance from a fixed point."""
-
-    objective: float
-    gap: float
-    violation: float
-
-    @property
-    def error(self) -> float:
-        """An objective below the bound is no better than one above it: only an infeasible x gets there."""
-        return max(abs(self.gap), self.violation)
-
-
 class _Reference(NamedTuple):
-    """Our solution, and the bound that it proves. Far outliers are clipped, and `constant` is what they would add."""
+    """Our solution, and the bound that it proves for each column of b that is a problem of its own.
+
+    Far outliers are clipped, and `constant` is what they would add.
+    """
 
     solution: Result
     yardstick: Yardstick
-    bound: float | None
+    bound: Any
     constant: float
 
 
@@ -64,17 +55,13 @@ class Judge:
         return self._referring_to(quietly(**self._given, x0=self._start))
 
     def _referring_to(self, known: Result) -> _Reference:
-        problem, objective = self.problem, known.objective
-        if known.clipped is not None:
-            problem = altered(problem, loss=problem.loss.with_data(known.clipped.reshape(problem.loss.b.shape)))
-        yardstick = Yardstick(self.A, problem)
-        if known.clipped is not None:
-            objective = yardstick.evaluate(problem.unknowns(self.A, known.x), known.intercept)[0]
-        if known.gap is None or known.status == INFEASIBLE:
-            bound = None if known.gap is None else math.inf
-        else:
-            bound = objective - known.gap * max(abs(objective), yardstick.floor) if known.gap < 1 else -math.inf
-        return _Reference(known, yardstick, bound, 0.0 if known.clipped is None else known.objective - objective)
+        problem, bound = self.problem, None if known.gap is None else known._verdict.bound
+        if known.clipped is None:
+            return _Reference(known, Yardstick(self.A, problem), bound, 0.0)
+        clipped = problem.loss.with_data(known.clipped.reshape(problem.loss.b.shape))
+        yardstick = Yardstick(self.A, altered(problem, loss=clipped))
+        objective = yardstick.objectives(problem.unknowns(self.A, known.x), known.intercept).sum()
+        return _Reference(known, yardstick, bound, known.objective - objective)
 
     @property
     def solution(self) -> Result:
@@ -87,7 +74,7 @@ class Judge:
     @property
     def lower_bound(self) -> float | None:
         _, _, bound, constant = self._reference
-        return None if bound is None else bound + constant
+        return None if bound is None else float(np.sum(bound)) + constant
 
     def sharpen(self, gap: float) -> None:
         """Solve on, if the bound is too loose to measure a gap of this size."""
@@ -97,28 +84,24 @@ class Judge:
             if finer.gap is not None and finer.gap < known.gap:
                 self._reference = self._referring_to(finer)
 
-    def measure(self, x: Array, intercept: Any = None) -> Measures:
-        """Of an x from `Problem.unknowns`. Without an `intercept` it gets the best one, if the problem has any."""
+    def measure(self, x: Array, intercept: Any = None, tol: float = math.inf) -> Verdict:
+        """Judge an x from `Problem.unknowns`. Without an `intercept` it gets the best one, if the problem has any.
+
+        With a finite `tol`, a larger error leaves out the rounding.
+        """
         if not (np.isfinite(x).all() and (intercept is None or np.isfinite(intercept).all())):
-            return Measures(math.nan, math.inf, 0.0)
+            return Verdict(math.nan, math.inf)
         known, yardstick, bound, _ = self._reference
         with np.errstate(over="ignore", invalid="ignore"):
-            objective, violation = yardstick.evaluate(x, intercept)
-            if not math.isfinite(objective):
-                return Measures(objective, math.inf, violation)
-            if bound is None:
-                gap = yardstick.displacement(x, intercept)
-            else:
-                excess = max(abs(objective - bound) - yardstick.rounding(x), 0.0)
-                gap = math.copysign(excess, objective - bound) / max(abs(objective), yardstick.floor)
-            if known.clipped is not None:
-                c = yardstick.best_intercept(x) if intercept is None else intercept
-                objective = self.problem.evaluate(x, self.A @ x + c)[0]
-        return Measures(objective, gap, violation)
+            found = yardstick.judged(x, intercept, bound, tol)
+            if known.clipped is None:
+                return found
+            c = yardstick.best_intercept(x) if intercept is None else intercept
+            return found._replace(objective=self.problem.evaluate(x, self.A @ x + c)[0])
 
-    def measure_to(self, tol: float, x: Array, intercept: Any = None) -> Measures:
-        """With a bound that is sharp enough to decide on `tol`, and to give the size of a larger gap."""
-        if (found := self.measure(x, intercept)).error <= tol and (self.solution.gap or 0.0) <= tol:
+    def measure_to(self, tol: float, x: Array, intercept: Any = None) -> Verdict:
+        """Judge x by a bound that is sharp enough to decide on `tol`, and to give the size of a larger gap."""
+        if (found := self.measure(x, intercept)).holds(tol):
             return found
         self.sharpen(max(tol, found.gap - (self.solution.gap or 0.0)))
         return self.measure(x, intercept)

@@ -2,51 +2,48 @@
 
     Ax + By = b,    Aᴴλ ∈ ∂f(x),    Bᴴλ ∈ ∂g(y).
 
-The first residual is relative to the largest of its terms. The second holds if x = prox(x + t·Aᴴλ, t). With t the size
-of x over that of the slope ‖A‖‖λ‖, the distance between the two sides does not depend on any units. So for the third.
+`core.verifier` measures that, and a duality gap if the conjugates of f and g are known. This file chooses the units.
 """
 
 import html
 import math
 import warnings
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from paperlib.core.arrays import TINY, Array, norm
+from paperlib.core.arrays import Array
 from paperlib.core.driver import State
 from paperlib.core.loss import Loss
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.convert import as_array, as_matrix
 from paperlib.core.penalty import Penalty
-from paperlib.problems.two_block import TwoBlock, has_prox
+from paperlib.core.verifier import Block, Verdict, kkt_residuals, relative, term_sizes, two_block_gap
+from paperlib.penalties._custom import as_penalty
+from paperlib.problems.two_block import TwoBlock
 
-# Without convexity, only a step that is short enough leaves a KKT point in place.
-_SHORTER = 1.0, 1e-1, 1e-2, 1e-3, 1e-4
-_LEAST_SLOPE = 1e-100  # keeps the step finite if λ = 0
+CONDITIONS = "Ax + By = b", "Aᴴλ ∈ ∂f(x)", "Bᴴλ ∈ ∂g(y)"
+_SHORTER = (
+    1.0,
+    1e-1,
+    1e-2,
+    1e-3,
+    1e-4,
+)  # without convexity, only a step that is short enough leaves a KKT point in place
+_SWEEPS = 8  # of equilibration; each halves the logarithm of what is still uneven
+_UNIT = 100.0  # units are powers of this, so that ordinary data have only one
 _CVXPY_ENTRIES, _CVXPY_TOL = 200_000, 1e-9  # up to which it takes about a second, and what it is asked for
-_CVXPY_ERROR = 1e-7  # of its optimum, relative to the larger of the two terms
-
-
-class Residuals(NamedTuple):
-    """`gap` is the objective's relative distance from cvxpy's optimum, or zero if there is none."""
-
-    objective: float
-    violation: float
-    of_x: float
-    of_y: float
-    gap: float = 0.0
-
-    @property
-    def error(self) -> float:
-        worst = float(np.max([self.violation, self.of_x, self.of_y, abs(self.gap) - _CVXPY_ERROR]))
-        return math.inf if math.isnan(worst) else worst
 
 
 class KKTJudge:
+    """`has_gap` says that the verdicts are proofs."""
+
     def __init__(self, problem: TwoBlock) -> None:
         self.problem, self.is_convex = problem, _is_convex(problem.f) and _is_convex(problem.g)
+        self._rows, self._units = _equilibrated(problem.A, problem.B)
+        self._conjugable = [_conjugable(h, K.shape[1]) for h, K in ((problem.f, problem.A), (problem.g, problem.B))]
+        self.has_gap = None not in self._conjugable
 
     def unknowns(self, point: Any) -> State:
         """From (x, y, λ) or a `State`."""
@@ -61,23 +58,22 @@ class KKTJudge:
                 raise ValueError(f"{name} has the shape {block.shape}, but should have {(size,)}")
         return State(x, lam, y)
 
-    def measure(self, state: State) -> Residuals:
-        p, x, y, lam = self.problem, state.x, np.asarray(state.y), state.dual
-        with np.errstate(all="ignore"):
-            Ax, By, terms = p.A @ x, p.B @ y, (float(p.f.value(x)), float(p.g.value(y)))
-            scale, objective = max(norm(Ax), norm(By), norm(p.b)), sum(terms)
-            of_x, of_y = _stationarity(p.f, p.A, x, lam, scale), _stationarity(p.g, p.B, y, lam, scale)
-            found = Residuals(objective, norm(Ax + By - p.b) / (scale or 1.0), of_x, of_y)
-            if self.optimum is None:
-                return found
-            # By duality a small violation moves the objective by up to ‖λ‖ times as much.
-            size = max(*map(abs, terms), abs(self.optimum), norm(lam) * scale, self._floor)
-            return found._replace(gap=(objective - self.optimum) / size)
+    def _blocks(self, terms: Any, state: State) -> list[Block]:
+        return list(map(Block, terms, (self.problem.A, self.problem.B), (state.x, np.asarray(state.y)), self._units))
 
-    @cached_property
-    def _floor(self) -> float:
-        """For an optimum of zero, which cvxpy finds only to its absolute tolerance."""
-        return _CVXPY_TOL / _CVXPY_ERROR * 100 if abs(self.optimum or 0.0) < 100 * _CVXPY_TOL else TINY
+    def residuals(self, state: State) -> list[float]:
+        """Return one for each of the three conditions."""
+        p, shares = self.problem, _SHORTER[:1] if self.is_convex else _SHORTER
+        with np.errstate(all="ignore"):
+            return kkt_residuals(self._blocks((p.f, p.g), state), p.b, state.dual, self._rows, shares)
+
+    def measure(self, state: State) -> Verdict:
+        """Return the verdict, whose `violation` is the largest of the residuals."""
+        p, worst = self.problem, float(np.max(self.residuals(state)))
+        with np.errstate(all="ignore"):
+            if self.has_gap:
+                return two_block_gap(self._blocks(self._conjugable, state), p.b, state.dual)._replace(violation=worst)
+            return Verdict(float(p.f.value(state.x)) + float(p.g.value(state.y)), 0.0, worst)
 
     @cached_property
     def optimum(self) -> float | None:
@@ -105,7 +101,42 @@ class KKTJudge:
 def _is_convex(term: Any) -> bool:
     if isinstance(term, Penalty):
         return term.has_dual
-    return isinstance(term, Loss) or bool(getattr(term, "convex", hasattr(term, "cvxpy")))
+    return isinstance(term, Loss) or bool(getattr(term, "convex", hasattr(term, "cvxpy") or hasattr(term, "conjugate")))
+
+
+def _conjugable(term: Any, size: int) -> Any:
+    """Return the term in a form whose conjugate the verifier can take, or None if it has none."""
+    if isinstance(term, Loss):
+        loss, rows, _ = term.simplified()
+        return loss if rows is None else None
+    if not (isinstance(term, Penalty) or (hasattr(term, "conjugate") and hasattr(term, "prox"))):
+        return None
+    f = as_penalty(term)
+    return f if f.has_dual and not len(f.unpenalised(size)) else None
+
+
+def _equilibrated(A: Operator, B: Operator) -> tuple[Array, list[Array]]:
+    """Return factors on the rows of [A B], and on the columns of each, that give them all norms of about one.
+
+    A row's norm is the geometric mean of those of its two parts, or a B = −I would hide the units of A's rows.
+    """
+    rows, units = np.ones(A.shape[0]), [np.ones(K.shape[1]) for K in (A, B)]
+    for _ in range(_SWEEPS):
+        first, second = (term_sizes(K, unit) for K, unit in zip((A, B), units, strict=True))
+        rows = _reciprocal(np.where(np.minimum(first, second) > 0, np.sqrt(first) * np.sqrt(second), first + second))
+        units = [_reciprocal(term_sizes(K.H, rows)) for K in (A, B)]
+    return _rounded(rows), [_rounded(unit) for unit in units]
+
+
+def _reciprocal(norms: Array) -> Array:
+    """An empty row or column gets a typical factor."""
+    return 1 / np.where(norms > 0, norms, np.median(norms[norms > 0]) if norms.any() else 1.0)
+
+
+def _rounded(factors: Array) -> Array:
+    """Round each factor to the median times a power of `_UNIT`."""
+    median = np.median(factors)
+    return median * _UNIT ** np.round(np.log(factors / median) / math.log(_UNIT))
 
 
 def _modelled(term: Any, x: Any) -> tuple[Any, list[Any]]:
@@ -114,47 +145,45 @@ def _modelled(term: Any, x: Any) -> tuple[Any, list[Any]]:
     return model if isinstance(model, tuple) else (model, [x >= 0] if getattr(term, "positive", False) else [])
 
 
-def _stationarity(f: Any, A: Operator, x: Array, lam: Array, scale: float) -> float:
-    """`scale` is that of the constraint's terms, which gives a size even to x = 0."""
-    pull, length = A.H @ lam, math.sqrt(A.norm_squared) or 1.0
-    size, slope = max(norm(x), scale / length), max(length * norm(lam), _LEAST_SLOPE)
-    if not has_prox(f):
-        return norm(f.gradient(x) - pull) / (slope + f.lipschitz * size)
-    steps = {share: share * (size or 1.0) / slope for share in (_SHORTER[:1] if _is_convex(f) else _SHORTER)}
-    return min(norm(x - f.prox(x + t * pull, t)) / max(share * size, TINY) for share, t in steps.items())
-
-
 class KKTCheck:
     """What `check` found of a point of a `TwoBlock`.
 
     Attributes
     ----------
     objective : f(x) + g(y)
-    violation : ‖Ax + By − b‖, relative to the largest of its terms
+    violation : ‖Ax + By − b‖, relative to the largest of its terms, in units that make the rows alike
     residuals : the three relative KKT residuals, by name
     reference_objective : cvxpy's optimum, if the problem is convex and small and cvxpy has a model of it; else None
-    gap : the objective's relative excess over that, or None likewise
-    optimal : whether all of them are within `tol`. None for a KKT point of a problem that is not known to be convex
+    gap : the relative duality gap at λ, if the conjugates are known; else the relative excess over cvxpy's optimum,
+        which decides nothing; else None
+    optimal : whether the residuals and any duality gap are within `tol`. None for a KKT point of a problem that is not
+        known to be convex
+    is_proof : whether there is a duality gap. Residuals alone do not bound the objective's error
     diagnosis : the verdict in a sentence
     """
 
+    is_proof = False
+
     def __init__(self, point: Any, problem: TwoBlock, tol: float) -> None:
         judge = KKTJudge(problem)
-        found = judge.measure(judge.unknowns(point))
-        self.objective, self.violation, self.reference_objective = found.objective, found.violation, judge.optimum
-        self.residuals = {"Ax + By = b": found.violation, "Aᴴλ ∈ ∂f(x)": found.of_x, "Bᴴλ ∈ ∂g(y)": found.of_y}
-        self.gap = None if judge.optimum is None else found.gap
-        self.optimal = found.error <= tol and (judge.is_convex or None)
-        x, lam, y = (getattr(judge.unknowns(point), name) for name in ("x", "dual", "y"))
-        if self.optimal is not False:
-            self.diagnosis = (
-                f"The point is {'optimal' if self.optimal else 'a KKT point, which need not be a minimum'}."
-            )
-        elif judge.measure(State(x, -lam, y)).error <= tol:
+        found, optimum = judge.measure(state := judge.unknowns(point)), judge.optimum
+        self.residuals = dict(zip(CONDITIONS, judge.residuals(state), strict=True))
+        self.objective, self.violation = found.objective, self.residuals[CONDITIONS[0]]
+        self.reference_objective, self.is_proof = optimum, judge.has_gap
+        over_cvxpy = None if optimum is None else relative(found.objective - optimum, found.objective, optimum)
+        self.gap = found.gap if judge.has_gap else over_cvxpy
+        self.optimal = found.holds(tol) and (judge.is_convex or None)
+        if self.optimal is None:
+            self.diagnosis = "The point is a KKT point, which need not be a minimum."
+        elif self.optimal and self.is_proof:
+            self.diagnosis = "The point is optimal."
+        elif self.optimal:
+            self.diagnosis = "The point is optimal by its KKT residuals. That is no proof, which needs both conjugates."
+        elif judge.measure(State(state.x, -state.dual, state.y)).holds(tol):
             self.diagnosis = "λ has the other sign: the Lagrangian here is f(x) + g(y) − ⟨λ, Ax + By − b⟩."
         else:
             missed = [f"{name} by {value:.1e}" for name, value in self.residuals.items() if not value <= tol]
-            self.diagnosis = f"It misses {' and '.join(missed or [f'the optimum by {found.gap:.1e}'])}."
+            self.diagnosis = f"It misses {' and '.join(missed or [f'the bound that λ gives by {found.error:.1e}'])}."
 
     def __repr__(self) -> str:
         rows = {"verdict": {True: "optimal", False: "not optimal", None: "a KKT point"}[self.optimal]}
@@ -162,7 +191,7 @@ class KKTCheck:
             name: f"{value:.2e}" for name, value in self.residuals.items()
         }
         rows |= {} if self.reference_objective is None else {"cvxpy": f"{self.reference_objective:.10g}"}
-        rows |= {} if self.optimal else {"diagnosis": self.diagnosis}
+        rows |= {} if self.optimal and self.is_proof else {"diagnosis": self.diagnosis}
         return "\n".join(f"{name:<13}{value}" for name, value in rows.items())
 
     def _repr_html_(self) -> str:

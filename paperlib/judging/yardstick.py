@@ -1,4 +1,4 @@
-"""Measures of a point that need no solution, and that neither a column's units nor a baseline in the data can hide.
+"""Takes anyone's point to the verifier, in terms that neither a column's units nor a baseline in the data can hide.
 
 An entry of x is measured by what it adds to the fit, which is its size times the norm of its column. With an intercept
 the data and the columns are centred first.
@@ -6,18 +6,20 @@ the data and the columns are centred first.
 
 import math
 import warnings
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import EPS, ROUNDING, TINY, Array, irregular, magnitudes, norm, scale_rows
+from paperlib.core.arrays import TINY, Array, norm, scale_rows
 from paperlib.core.loss import Smooth
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.bordered import Bordered
 from paperlib.core.operators.composed import Rows, Scaled
 from paperlib.core.result import ConvergenceWarning, Result
+from paperlib.core.verifier import Verdict, Verifier
 from paperlib.penalties import L1
 from paperlib.problems.general import solve
 from paperlib.problems.problem import Problem
@@ -36,7 +38,7 @@ class Yardstick:
     """Points are arrays from `Problem.unknowns`. An intercept of None stands for the best one."""
 
     def __init__(self, A: Operator, problem: Problem) -> None:
-        self.A, self._given, loss = A, problem.loss, problem.loss
+        self.A, loss = A, problem.loss
         self._weights = np.broadcast_to(loss.weights, len(loss.b))
         self._baseline: Any = 0.0
         if problem.intercept and loss.is_of_a_difference:
@@ -44,18 +46,17 @@ class Yardstick:
             mean = np.average(data, axis=0, weights=self._weights)
             self._baseline = mean if loss.relaxed().quadratic else np.median(data[self._weights > 0].real, axis=0)
             self._baseline = self._baseline.real if problem.real else self._baseline
-        self.problem = altered(problem, loss=loss.with_data(loss.b - self._baseline)) if problem.intercept else problem
+        self.problem = altered(problem, loss=loss.less(self._baseline)) if problem.intercept else problem
 
     @cached_property
-    def floor(self) -> float:
-        """A gap is relative to this if the objective is smaller."""
-        return max(EPS * self.problem.loss.magnitude(), TINY)
+    def _verifiers(self) -> list[Verifier]:
+        """One for each column of b that is a problem of its own."""
+        f, parts = self.problem.penalty, self.problem.columns() if self.problem.is_several else [self.problem]
+        return [Verifier(self.A, part.loss, f, f.terms(self.A.shape[1])) for part in parts]
 
-    def rounding(self, x: Array) -> float:
-        """What the rounding of x and of the data can add to the objective."""
-        noise = scale_rows(ROUNDING * irregular(len(x)), np.abs(x))
-        of_the_penalty = self.penalty(noise) if self.problem.penalty.has_dual else 0.0
-        return self._given.rounding() + (of_the_penalty if math.isfinite(of_the_penalty) else 0.0)
+    def _parts(self, x: Array, z: Array) -> Iterator[tuple[Verifier, Array, Array]]:
+        """Give each of those verifiers with its x and its fitted values."""
+        return zip(self._verifiers, *((x.T, z.T) if self.problem.is_several else ([x], [z])), strict=True)
 
     def penalty(self, x: Array) -> float:
         f = self.problem.penalty
@@ -92,31 +93,35 @@ class Yardstick:
         norms = self._columns.column_norms[: self.A.shape[1]]
         return np.where(norms > 0, norms, np.median(norms[norms > 0]) if norms.any() else 1.0)
 
-    def evaluate(self, x: Array, intercept: Any) -> tuple[float, float]:
-        """The objective, and the relative violation of the constraint and of the bounds.
+    def objectives(self, x: Array, intercept: Any) -> Array:
+        """Return the objective of each column of b that is a problem of its own."""
+        return np.array([verifier.objective(u, z) for verifier, u, z in self._parts(x, self.fitted(x, intercept))])
+
+    def against(self, x: Array, intercept: Any, bounds: Any, tol: float = math.inf) -> Verdict:
+        """Judge x by a lower bound for each of those problems. It is as good as its worst column."""
+        parts = zip(self._parts(x, self.fitted(x, intercept)), np.ravel(bounds), strict=True)
+        return _worst([verifier.against(u, z, float(bound), tol) for (verifier, u, z), bound in parts])
+
+    def judged(self, x: Array, intercept: Any, bounds: Any, tol: float = math.inf) -> Verdict:
+        """Judge x, within the bounds on x or not: by lower `bounds`, or if they are None as a fixed point.
 
         One large entry can hide another's violation in a norm. It cannot hide what moving x into the bounds costs.
         """
-        objective, violation = self.problem.evaluate(x, self.fitted(x, intercept))
+        found = self._as_a_fixed_point(x, intercept) if bounds is None else self.against(x, intercept, bounds, tol)
         box = self.problem.penalty.box
         if box is None or np.array_equal(inside := box.clip(x), x):
-            return objective, violation
+            return found
         moved, *sizes = (norm(scale_rows(self._norms, v)) for v in (x - inside, x, inside))
-        there, its_violation = self.problem.evaluate(inside, self.fitted(inside, None))
-        cost = (there - objective - self.rounding(x)) / max(abs(there), self.floor)
-        return objective, max(violation, its_violation, moved / max(*sizes, TINY), cost)
+        there = self.against(inside, None, self.objectives(x, intercept), tol=0.0)
+        return found._replace(violation=max(found.violation, there.violation, there.gap, moved / max(*sizes, TINY)))
 
-    def displacement(self, x: Array, intercept: Any) -> float:
-        """How far x is from a fixed point of the prox-gradient map, on the problem with columns of norm one.
-
-        It is the relative move of a step of length 1/L, or the share of the objective that this step or a better
-        intercept would gain, if that is larger.
-        """
-        problem, z = self.problem, self.fitted(x, None)
-        objective, least = (problem.evaluate(x, fit)[0] for fit in (self.fitted(x, intercept), z))
-        parts = zip(problem.columns(), x.T, z.T, strict=True) if problem.is_several else [(problem, x, z)]
-        moves, gains = zip(*(self._step(*part) for part in parts), strict=True)
-        return float(max(*moves, max(sum(gains), objective - least) / max(abs(objective), self.floor)))
+    def _as_a_fixed_point(self, x: Array, intercept: Any) -> Verdict:
+        """Judge x by a prox-gradient step from the best intercept, and the intercept by what that one would gain."""
+        found = _worst([self._step(*part) for part in self._parts(x, self.fitted(x, None))])
+        if intercept is None or not self.problem.intercept:
+            return found
+        given = self.against(x, intercept, self.objectives(x, None), tol=0.0)
+        return Verdict(given.objective, max(found.gap, given.gap))
 
     @cached_property
     def _curvature(self) -> float:
@@ -124,15 +129,21 @@ class Yardstick:
         norms = self._columns.column_norms
         return max(Scaled(self._columns, 1 / np.where(norms > 0, norms, np.inf)).norm_squared, 1.0)
 
-    def _step(self, problem: Problem, x: Array, z: Array) -> tuple[float, float]:
-        loss, f, norms = problem.loss, problem.penalty, self._norms
+    def _step(self, verifier: Verifier, x: Array, z: Array) -> Verdict:
+        """Judge x by a step of about 1/L, on the problem with columns of norm one."""
+        problem, loss = self.problem, verifier.loss
         assert isinstance(loss, Smooth)
         lipschitz, theta = loss.curvature_near(z) * self._curvature, -loss.gradient(z)
         if problem.intercept:  # an uncentred column would magnify what rounding has left of Σθ
             left = theta.sum(axis=0).real if problem.real else theta.sum(axis=0)
             theta = theta - np.multiply.outer(self._weights / self._weights.sum(), left)
-        correlation, steps = self.A.H @ theta, _STEP_SHARE / lipschitz / f.shared(norms) ** 2
-        moved = f.prox(x + scale_rows(steps, correlation.real if problem.real else correlation), steps)
-        slopes = np.maximum(magnitudes(moved - x) - ROUNDING * magnitudes(x), 0) / steps  # the gradient mapping
-        move = max(norm(slopes / norms) - ROUNDING * norm(loss.gradient(0 * z)), 0.0) / lipschitz
-        return move / max(norm(scale_rows(norms, x)), move, TINY), lipschitz * move**2 / 2
+        correlation, steps = self.A.H @ theta, _STEP_SHARE / lipschitz / problem.penalty.shared(self._norms) ** 2
+        return verifier.fixed_point(x, z, correlation.real if problem.real else correlation, steps, self._norms)
+
+
+def _worst(verdicts: list[Verdict]) -> Verdict:
+    """Return the verdict with the largest error, with the sum of all the objectives and the largest violation."""
+    if len(verdicts) == 1:
+        return verdicts[0]
+    total, violation = sum(each.objective for each in verdicts), max(each.violation for each in verdicts)
+    return max(verdicts, key=lambda each: each.error)._replace(objective=total, violation=violation)

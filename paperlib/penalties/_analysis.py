@@ -35,5 +35,8 @@ class Analysis(Composite):
     def times(self, factor: float) -> Self:
         return self._with(_norm=self._norm.times(factor))
 
+    def why_rounding_matters(self) -> str:
+        return "μ times the terms that cancel in Dx is huge: take a smaller μ, or a common level off the data"
+
     def __repr__(self) -> str:
         return f"Analysis({self._norm!r} of a {self.D.shape[0]}×{self.D.shape[1]} map)"

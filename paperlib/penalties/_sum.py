@@ -106,6 +106,9 @@ class Sum(Composite):
     def times(self, factor: float) -> Self:
         return self._with(parts=[f.times(factor) for f in self.parts])
 
+    def why_rounding_matters(self) -> str:
+        return next(filter(None, (f.why_rounding_matters() for f in self.parts)), "")
+
     def __str__(self) -> str:
         return " + ".join(map(str, self.parts))
 

@@ -12,6 +12,7 @@ from paperlib.penalties._analysis import Analysis
 
 _HIGHEST_ORDER = 3  # beyond this, the differences of a long signal are lost to rounding
 _NEGLIGIBLE = 1e-4  # the share of the penalty that all the changes which are not knots may hold together
+_NEARLY_TIED = 1e-6  # of the mean step between two times
 _ROUNDINGS = 4  # of x, which a change must exceed
 
 
@@ -52,6 +53,18 @@ class Trend(Analysis):
         changes[changes <= _ROUNDINGS * EPS * (abs(D) @ np.abs(x))] = 0
         ascending = np.argsort(changes)
         return np.sort(ascending[np.cumsum(changes[ascending]) > _NEGLIGIBLE * changes.sum()]) + 1 + self.order // 2
+
+    def why_rounding_matters(self) -> str:
+        steps = np.diff(self.at)
+        if not self.order:
+            return ""
+        if steps.min() < _NEARLY_TIED * steps.mean():
+            first = int(steps.argmin())
+            return f"some times nearly coincide, such as those at index {first} and {first + 1}: merge them"
+        return (
+            "μ is huge in the units of the times: for evenly spaced samples it would be "
+            f"{self.mu / steps.mean() ** self.order:.1e}. Take a smaller μ or a lower order"
+        )
 
     def __repr__(self) -> str:
         return f"Trend(mu={self.mu:g}, {len(self.at)} times, order={self.order})"

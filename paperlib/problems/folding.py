@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from paperlib.core.arrays import EPS, Array, norm
+from paperlib.core.loss import Loss
 from paperlib.core.operators.base import Identity, Operator
 from paperlib.core.operators.bordered import Bordered
 from paperlib.core.operators.composed import Centred, OnReals, Rows, from_real_parts
@@ -36,7 +37,7 @@ class Folding:
         if problem.intercept:  # a large constant in b would set the scale of every relative test
             self._centre = loss.centre(column).real if problem.real else loss.centre(column)
             if np.any(self._centre):
-                loss = loss.with_data(_less(loss.b, np.multiply.outer(column, self._centre)))
+                loss = _less(loss, np.multiply.outer(column, self._centre))
         if problem.real:
             A, loss, column = OnReals(A), on_real_parts(loss), np.append(column, 0 * column)
         if problem.intercept:
@@ -87,10 +88,11 @@ class Folding:
         return each[0] if len(each) == 1 else each
 
 
-def _less(b: Array, constant: Array) -> Array:
-    """b − constant, or zero if that is only b's rounding, which would otherwise be taken for data."""
-    left = b - constant
-    return left * (np.abs(left).max(axis=0) > _ROUNDING * np.abs(b).max(axis=0))
+def _less(loss: Loss, constant: Array) -> Loss:
+    """Take a constant off the data. If only their rounding is left, that becomes zero, or it would be fitted."""
+    left = loss.less(constant)
+    is_data = np.abs(left.b).max(axis=0) > _ROUNDING * np.abs(loss.b).max(axis=0)
+    return left if is_data.all() else left.with_data(left.b * is_data)
 
 
 def _typical_norm(A: Operator) -> float:

@@ -59,7 +59,7 @@ def steps(method: Method, form: StandardForm, f: Penalty, is_warm: bool) -> Iter
 
     yield next(plan.steps(form, is_warm))
     words = "your function" if method.function else "its paper's recursion"
-    yield plan.Step(routes.Route(method.name, words, run, routes.CHEAP_ITERATIONS), Costs(form))
+    yield plan.Step(routes.Route(method.name, words, run, routes.Kind.CHEAP), Costs(form))
 
 
 def iterates(method: Method, form: StandardForm, x: Array) -> Iterator[State]:

@@ -16,6 +16,7 @@ from paperlib.core.altered import altered
 from paperlib.core.arrays import TINY, Array, inner, norm
 from paperlib.core.loss import Loss
 from paperlib.core.result import Result
+from paperlib.core.verifier import Verdict, beyond_the_clipping
 
 TRIES = 12  # clippings for one solve; each widening is the square of the last, so seven span all of double precision
 _RADIUS = 100  # in lower quartiles of the data's distances from their centre, or 32 deviations of Gaussian data
@@ -46,13 +47,12 @@ class Clipping:
         """The clipped problem's result as one of the given problem, and the next clipping if it is no proof."""
         given, clipped = self.given, self.loss
         moved, constant = given.b - clipped.b, given.value(fitted) - clipped.value(fitted)
-        objective, gap = result.objective + constant, result.gap
-        if gap is None:  # a complex datum must lie in the same direction from the fit as before
-            error = norm(given.gradient(fitted) - clipped.gradient(fitted)) / max(norm(result.dual), TINY)
-        else:  # the same θ bounds the given problem too
-            error = gap = max(
-                gap, (gap * result.objective + constant - inner(result.dual, moved)) / max(objective, TINY)
-            )
+        if result.gap is None:  # a complex datum must lie in the same direction from the fit as before
+            turned = norm(given.gradient(fitted) - clipped.gradient(fitted)) / max(norm(result.dual), TINY)
+            verdict = Verdict(result.objective + constant, turned)
+        else:
+            verdict = beyond_the_clipping(result._verdict, constant, inner(result.dual, moved))
+        objective, gap = verdict.objective, None if result.gap is None else verdict.error
         history = result.history | {"objective": result.history["objective"] + constant}
         restored = {"objective": objective, "gap": gap, "residual": given.residual(fitted), "history": history}
         result = altered(result, clipped=clipped.b.reshape(result.dual.shape), **restored)
@@ -61,7 +61,7 @@ class Clipping:
         if (is_reached & _is_counted(given)).any():
             widening = min(self.widening, 1 / np.sqrt(TINY))
             return result, Clipping(given, fitted, widening * self.radius, widening**2)
-        return result, None if error <= tol else Clipping(given, fitted, self.radius, self.widening)
+        return result, None if verdict.holds(tol) else Clipping(given, fitted, self.radius, self.widening)
 
 
 def _is_counted(loss: Loss) -> Array:
@@ -69,12 +69,15 @@ def _is_counted(loss: Loss) -> Array:
 
 
 def first_clipping(loss: Loss) -> Clipping | None:
-    """Around the best constant fit. None unless far outliers make up most of the loss there."""
+    """Return the clipping around the median, or None unless far outliers make up most of the loss there.
+
+    The loss's own best constant would not do: a high quantile can be an outlier itself.
+    """
     if loss.linear_beyond == np.inf:
         return None
     rows = _is_counted(loss).reshape(len(loss.b), -1)[:, 0]
     data = -loss.misfit(np.zeros_like(loss.b))[rows]
-    centre = loss.with_data(data).centre(np.ones(len(data)))
+    centre = np.median(data.real, axis=0)
     distances = np.abs(data - centre)
     # If many data equal the centre, the nearest other one gives the scale; unless zero is nearer, since x starts there.
     nearest = np.minimum(

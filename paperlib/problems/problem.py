@@ -11,7 +11,7 @@ import scipy.sparse
 from paperlib.core.altered import altered
 from paperlib.core.arrays import Array
 from paperlib.core.box import POSITIVE, Box
-from paperlib.core.loss import Loss
+from paperlib.core.loss import Loss, Smooth
 from paperlib.core.operators.base import Identity, Operator
 from paperlib.core.operators.convert import as_array, as_operator
 from paperlib.core.operators.dense import Dense
@@ -112,6 +112,8 @@ def pose(
         raise ValueError(f"joint does not apply to {f}: the columns of b are solved one by one")
     if loss.constraint and not f.has_dual:
         raise ValueError(f"{f} under a {loss} cannot be certified: that needs a convex penalty with a conjugate")
+    if not (f.has_dual or isinstance(loss, Smooth)):
+        raise ValueError(f"{f} with the {loss} loss cannot be certified: that needs a smooth loss, or a convex penalty")
     if f.entrywise and loss.b.ndim == 2 and (joint or (joint is None and loss.constraint)):
         raise ValueError(f"an entrywise {f} under a {loss} is solved column by column: pass joint=False")
     joint = not f.entrywise if joint is None else bool(joint)

@@ -22,7 +22,7 @@ def _wrapped(loss: Loss) -> Loss:
 class _OnRealParts(Loss):
     def __init__(self, inner: Loss) -> None:
         self.inner, self.b = inner, real_parts(inner.b)
-        self.lipschitz = inner.lipschitz
+        self.lipschitz, self.baseline = inner.lipschitz, inner.baseline
 
     def value(self, z: Array) -> float:
         return self.inner.value(from_real_parts(z))

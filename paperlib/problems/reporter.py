@@ -24,12 +24,14 @@ from paperlib.core.result import (
     ConvergenceWarning,
     Result,
 )
-from paperlib.engine.follow import HISTORY, ROUNDED, Ending
+from paperlib.engine.follow import HISTORY, Ending
 from paperlib.engine.working_set import batches
 from paperlib.problems.checks import Options
 from paperlib.problems.problem import Problem
 
 _NEARLY = 1e-3  # with a larger error, a looser tol would only hide that the answer is poor
+_MOSTLY = 0.05  # rounding is named as the cause if it makes up this share of the error
+_CANCELLING = "the fitted values are huge beside their misfit: take a common level off the data, or fit an intercept"
 _ADVICE = {
     INFEASIBLE: "no x meets the constraint, and the one returned is the nearest. Use bpdn with sigma above "
     "{residual:.6g}, or lasso",
@@ -61,13 +63,13 @@ class Reporter:
         return passes
 
     def result(self, penalty: Penalty, ending: Ending, dual: Array, intercept: Any, penalty_dual: Any = None) -> Result:
-        found = ending.seen.found
+        found, verdict = ending.seen.found, ending.seen.found.verdict
         status = STALLED if ending.status == CONVERGED and self.is_too_imprecise else ending.status
         result = Result(
             x=found.x[: self._A.shape[1]].copy(),
             dual=dual,
-            objective=found.objective,
-            gap=found.gap,
+            objective=verdict.objective,
+            gap=verdict.error if penalty.has_dual else None,
             residual=found.residual,
             converged=status == CONVERGED,
             status=status,
@@ -80,6 +82,7 @@ class Reporter:
             classes=self._problem.loss.classes,
             penalty_dual=penalty_dual,
             _causes=ending.causes,
+            _verdict=verdict,
             _problem=altered(self._problem, penalty=penalty),
         )
         return self._problem.shaped(result)
@@ -89,7 +92,7 @@ class Reporter:
         found, x = now.seen.found, now.seen.found.x[: self._A.shape[1]].copy()
         known = {"x": x.reshape(self._problem.shape or x.shape), "iterations": now.iterations, "route": now.seen.route}
         known |= {"passes": self._A.passes - self._counted}
-        return known | ({"objective": found.objective, "residual": found.residual} if has_objective else {})
+        return known | ({"objective": found.verdict.objective, "residual": found.residual} if has_objective else {})
 
     def results(self, batch: batches.Batch, intercepts: Array, problems: list[Problem], seconds: float) -> list[Result]:
         """One for each problem, with an equal share of the batch's time and passes."""
@@ -97,13 +100,25 @@ class Reporter:
         histories = (
             dict(zip(history, row, strict=True)) for row in zip(*(v[:, None] for v in history.values()), strict=True)
         )
-        numbers = np.column_stack([batch.objective, batch.gap, batch.residual, intercepts]).tolist()
-        rows = zip(batch.x[:, : self._A.shape[1]], batch.dual, numbers, histories, problems, strict=True)
+        numbers = np.column_stack([batch.residual, intercepts]).tolist()
+        rows = zip(
+            batch.x[:, : self._A.shape[1]], batch.dual, batch.verdicts.each(), numbers, histories, problems, strict=True
+        )
         return [
             problem.shaped(
-                Result(x, dual, value, gap, residual, history=history, intercept=c, _problem=problem, **shared)
+                Result(
+                    x,
+                    dual,
+                    *found[:2],
+                    residual,
+                    history=history,
+                    intercept=c,
+                    _problem=problem,
+                    _verdict=found,
+                    **shared,
+                )
             )
-            for x, dual, (value, gap, residual, c), history, problem in rows
+            for x, dual, found, (residual, c), history, problem in rows
         ]
 
     def together(self, batch: batches.Batch, intercepts: Array, seconds: float) -> Result:
@@ -111,12 +126,13 @@ class Reporter:
         return Result(
             x=batch.x[:, : self._A.shape[1]].T,
             dual=batch.dual.T,
-            objective=float(batch.objective.sum()),
-            gap=float(batch.gap.max()),
+            objective=float(batch.verdicts.objective.sum()),
+            gap=float(batch.verdicts.error.max()),
             residual=norm(batch.residual),
             history=_history(batch, seconds) | {"column": np.arange(len(batch.x))},
             intercept=intercepts if self._problem.intercept else 0.0,
             _problem=self._problem,
+            _verdict=batch.verdicts.each()[0]._replace(bound=batch.verdicts.bound),
             **self._shared(1),
         )
 
@@ -132,7 +148,7 @@ class Reporter:
 
 def _history(batch: batches.Batch, seconds: float) -> dict[str, Array]:
     count = len(batch.x)
-    records = np.ones(count, int), np.full(count, seconds / count), batch.gap, batch.objective
+    records = np.ones(count, int), np.full(count, seconds / count), batch.verdicts.error, batch.verdicts.objective
     return dict(zip(HISTORY, records, strict=True))
 
 
@@ -155,7 +171,14 @@ def side_by_side(results: list[Result], loss: Loss) -> Result:
         clipped=None if all(result.clipped is None for result in results) else np.array(data).T,
         penalty_dual=None if worst.penalty_dual is None else [result.penalty_dual for result in results],
         _problem=altered(worst._problem, loss=loss),
+        _verdict=worst._verdict._replace(bound=[result._verdict.bound for result in results]),
     )
+
+
+def rounding_in_words(share: float, penalty: Penalty) -> str:
+    """Say that rounding rules out a proof, with its cause and some advice."""
+    cause = penalty.why_rounding_matters() or _CANCELLING
+    return f"rounding alone may change the objective by {share:.0e} of itself, because {cause}"
 
 
 def _advice(result: Result) -> str:
@@ -163,8 +186,9 @@ def _advice(result: Result) -> str:
     error = max(result.gap or 0.0, result.history["error"].min(initial=math.inf))
     if result.status == STALLED and (cause := getattr(result._problem, "imprecision", "")):
         return f"{cause}, or loosen tol"
-    if ROUNDED in result._causes:
-        return f"{ROUNDED}; loosen tol to {2 * error:.0e}, or take a smaller μ or a lower order of differences"
+    if (rounding := result._verdict.rounding) > _MOSTLY * min(error, 1):
+        looser = f", or loosen tol to {2 * error:.0e}" * bool(error <= _NEARLY)
+        return rounding_in_words(rounding, result._problem.penalty) + looser
     if result.status in (STALLED, LIMIT) and result._causes:
         return f"x is the best point found without some routes ({'; '.join(result._causes)})"
     if result.status == STALLED and error <= _NEARLY:

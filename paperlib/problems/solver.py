@@ -79,7 +79,7 @@ class Solver:
             result, again = self._restored(self._result(penalty, ending := self._follow(penalty, tol, left)))
             left -= ending.iterations
             self._reporter.close_count()
-            if again is None or self._clipping is None or not result.converged:
+            if again is None or self._clipping is None or result.status != RUNNING:
                 return result
             if not left:
                 break
@@ -101,7 +101,7 @@ class Solver:
 
     def _watch(self, penalty: Penalty, bar: Any, now: Ending) -> bool:
         if bar is not None:
-            bar.set_postfix_str(f"error {now.seen.found.error:.1e}, tol {self.options.tol:.0e}", refresh=False)
+            bar.set_postfix_str(f"error {now.seen.found.verdict.error:.1e}, tol {self.options.tol:.0e}", refresh=False)
             bar.update(now.iterations - bar.n)
         if self.options.callback is None:
             return False
@@ -126,7 +126,8 @@ class Solver:
         if self._clipping is None:
             return result, None
         fitted = self._A @ result.x.reshape(-1, *self.start.x.shape[1:]) + result.intercept
-        return self._clipping.for_the_given_data(result, fitted, self.options.tol)
+        result, again = self._clipping.for_the_given_data(result, fitted, self.options.tol)
+        return altered(result, converged=False, status=RUNNING) if again and result.converged else result, again
 
     def iterates(self) -> Iterator[State]:
         """Those of a named method, with no certificate. The scaling is done before this returns."""
@@ -164,7 +165,7 @@ class Solver:
     def all_columns(self) -> Result:
         """The same as one result."""
         batch, seconds = self._batch_of_columns()
-        if batch and (batch.gap <= self.options.tol).all() and not self.options.callback:
+        if batch and batch.verdicts.hold(self.options.tol).all() and not self.options.callback:
             return self._reporter.together(*self._unfolded(batch), seconds)
         return side_by_side(self._each_column(batch, seconds), self.problem.loss)
 
@@ -182,9 +183,8 @@ class Solver:
         results: list[Result | None] = [None] * len(problems)
         if batch:
             starts, found = batch.x, self._results(batch, problems, seconds)
-            results = [
-                result if gap <= self.options.tol else None for result, gap in zip(found, batch.gap, strict=True)
-            ]
+            holding = batch.verdicts.hold(self.options.tol)
+            results = [result if holds else None for result, holds in zip(found, holding, strict=True)]
             for result in filter(None, results) if self.options.callback else ():
                 self.options.callback(result)  # type: ignore[misc]
         return [

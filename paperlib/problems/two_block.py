@@ -16,8 +16,8 @@ class TwoBlock:
     Parameters
     ----------
     f, g : one of `paperlib.penalties` or `paperlib.losses` that has a prox, or any object with `value(x)` and either
-        `prox(v, t)` or both `gradient(x)` and `lipschitz`. If yours is convex, give it `convex = True`, or better
-        `cvxpy(x)`, which returns it as a cvxpy expression
+        `prox(v, t)` or both `gradient(x)` and `lipschitz`. If yours is convex, give it `convex = True`; or better
+        `conjugate(u)`, which makes a verdict a proof. With `cvxpy(x)`, `check` shows cvxpy's optimum too
     A, B : matrices or operators. A number stands for that multiple of the identity
 
     Examples

@@ -30,8 +30,11 @@ def test_no_option_is_a_dead_end(loss, penalty, matrix, no_conic):
         problem, keywords = cliffs.case(loss, penalty, matrix, 1 / 256 if matrix == "dense" else 1 / 16, option)
         planned = plan(*problem, **keywords)
         assert {"accelerated gradient", "primal-dual", "splitting"} & set(planned.routes)
-        assert all(planned.skipped.values())
-        assert solve(*problem, **keywords).route in planned.routes
+        assert not planned.skipped.keys() & set(planned.routes)
+        made_for_it = next(route for route in planned.routes if route not in ("zero", "written out"))
+        result = solve(*problem, **keywords)
+        assert result.converged
+        assert result.route in (made_for_it, "zero", "interior point"), option
 
 
 def test_options_that_only_watch_do_not_change_the_plan():

@@ -62,7 +62,7 @@ def test_an_objective_below_the_bound_is_not_optimal():
     A, b = regression(0)
     b += 1e7 * A[:, 0]  # beside ‖b‖, five times σ is as nothing
     f = penalties.L1(np.r_[0, np.ones(11)])
-    found = check(solve(A, losses.Ball(b, 5), f, tol=1e-9), A, losses.Ball(b, 1), f)
+    found = check(solve(A, losses.Ball(b, 5), f), A, losses.Ball(b, 1), f)
     assert found.violation < 1e-6
     assert (found.optimal, found.gap < -0.01) == (False, True)
 

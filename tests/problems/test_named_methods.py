@@ -7,7 +7,7 @@ from sklearn.preprocessing import scale
 import paperlib
 from paperlib import reference
 from paperlib.algorithms import L1, growing, linearized_alm, run, step_and_residual
-from paperlib.core.certificates import Certifier
+from paperlib.engine.dual_search import DualSearch
 from paperlib.losses import Ball
 from paperlib.problems.recursions import BASIS_PURSUIT, PENALISED
 
@@ -62,7 +62,7 @@ def test_a_frozen_iterate_meets_the_papers_rule_but_not_the_certificate():
     trace = run(linearized_alm(L1(), A, b, beta=growing(0.1, 10, 1e12)), step_and_residual, tol=1e-8, max_iter=3000)
     assert trace.stopped
     assert np.abs(trace.state.x).sum() > 1.1 * np.abs(truth).sum()
-    assert Certifier(paperlib.algorithms.as_operator(A), Ball(b, 0), L1()).certify(trace.state).error > 0.1
+    assert DualSearch(paperlib.algorithms.as_operator(A), Ball(b, 0), L1()).certify(trace.state).verdict.error > 0.1
 
 
 @pytest.mark.parametrize("intercept", [False, True])

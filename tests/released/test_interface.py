@@ -1,4 +1,4 @@
-"""The JSON files list the signatures and flags of releases 3ba97f7 and 18592b4. The first also wrote version_1.mat."""
+"""The JSON files list the signatures and flags of 3ba97f7, 18592b4 and 5aaed1e. The first also wrote version_1.mat."""
 
 import argparse
 import importlib
@@ -16,6 +16,9 @@ from paperlib.cli import main
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sorted(HERE.glob("interface_*.json"))}
 
+# These defaults were 1e-6. They are now worked out, and are still that for every problem of those releases.
+WORKED_OUT = {("paperlib.reference.compare", "rtol"), ("paperlib.check", "tol")}
+
 
 def released(kind):
     return [pytest.param(*item, id=f"{key}-{item[0]}") for key, each in RELEASES.items() for item in each[kind].items()]
@@ -28,8 +31,8 @@ def test_a_released_call_still_binds_with_the_same_defaults(name, signature):
     positional = [each for each, kind, _ in old if kind == "POSITIONAL_OR_KEYWORD"]
     assert [each for each in now if now[each].kind.name == "POSITIONAL_OR_KEYWORD"][: len(positional)] == positional
     for each, _, default in old:
-        # None stands for a value that is worked out, and is the released one for every released problem.
-        assert default in (None, repr(now[each].default)) or now[each].default is None or "0x" in default
+        if default is not None and "0x" not in default:  # it had one, which was not a function
+            assert repr(now[each].default) == ("None" if (name, each) in WORKED_OUT else default)
     added = [now[each] for each in now.keys() - {entry[0] for entry in old}]
     assert all(each.default is not each.empty or each.kind.name.startswith("VAR") for each in added)
 

@@ -39,6 +39,7 @@ class Operator(ABC):
     complex_linear = True  # false for a map such as conjugation, which is linear over the reals only
     precision = EPS  # the relative error of its products; no certificate is better than that,
     imprecision = ""  # and this says why, if it is worse than double precision
+    is_one_subtraction = False  # no entry of a product sums more than two exact terms, so none loses digits
     entry_precision = EPS  # to which its entries were rounded when they were stored
     input_shape: tuple[int, ...] = ()  # of the arrays that it maps, if it says
     output_shape: tuple[int, ...] = ()
@@ -175,7 +176,7 @@ class Adjoint:
 class Identity(Operator):
     """A multiple of the identity, such as the B = −I of a splitting."""
 
-    sparse = True
+    sparse = is_one_subtraction = True
 
     def __init__(self, size: int, factor: float = 1.0) -> None:
         super().__init__((size, size), float)

@@ -180,6 +180,11 @@ class Leading(Operator):
         super().__init__((inner.shape[0], inner.shape[1] + count), inner.dtype)
         self.inner, self.stored, self.in_memory, self.sparse = inner, inner.stored, inner.in_memory, inner.sparse
         self.precision, self.output_shape = inner.precision, inner.output_shape
+        self.is_one_subtraction = inner.is_one_subtraction
+
+    @cached_property
+    def column_norms(self) -> Array:
+        return np.append(self.inner.column_norms, np.zeros(self.shape[1] - self.inner.shape[1]))
 
     def _forward(self, x: Array) -> Array:
         return self.inner @ x[: self.inner.shape[1]]

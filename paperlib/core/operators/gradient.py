@@ -18,7 +18,7 @@ class Gradient(Operator):
     axis, and zero for an axis to leave out.
     """
 
-    sparse = True
+    sparse = is_one_subtraction = True
 
     def __init__(self, grid: tuple[int, ...], scales: tuple[float, ...] = ()) -> None:
         self.grid, self.scales = grid, scales or (1.0,) * len(grid)
@@ -29,6 +29,11 @@ class Gradient(Operator):
     @property
     def is_line(self) -> bool:
         return self.scales == (1.0,)
+
+    @property
+    def column_norms(self) -> Array:  # type: ignore[override]
+        """Those of a point inside the grid. One at an edge enters fewer differences."""
+        return np.full(self.shape[1], math.sqrt(2) * math.hypot(*self.scales))
 
     def _forward(self, x: Array) -> Array:
         x, out = np.require(x, requirements=["C", "W"]), np.empty((len(self._axes), len(x)), x.dtype)

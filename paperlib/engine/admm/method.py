@@ -9,7 +9,7 @@ Recursion. Each term has a copy zₖ = Kₖx with the multiplier uₖ. With vₖ
     x = \arg\min \tfrac{w}{2}\|Ax - b\|^2 + \sum_k \tfrac{\beta_k}{2}\|K_k x - (2z_k - v_k)\|^2, \quad
     v_k \leftarrow v_k + \alpha(K_k x - z_k).
 
-Stop. The caller stops it, by the gap of `split_certificate`.
+Stop. The caller stops it, by the duality gap.
 """
 
 import itertools

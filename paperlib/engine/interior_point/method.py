@@ -1,4 +1,4 @@
-"""The interior-point method as a route: its late iterates, with their zeros put in, as candidates for our certifier.
+"""The interior-point method as a route: its late iterates, with their zeros put in, as candidates for the verifier.
 
 A wide problem is solved on a working set of columns, which grows until no column outside it violates the optimality
 conditions (for quantile regression, after Portnoy and Koenker, 1997).
@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from paperlib.core.arrays import TINY, Array, magnitudes
+from paperlib.core.arrays import EPS, ROUNDING, TINY, Array, magnitudes
 from paperlib.core.driver import State
 from paperlib.core.operators.convert import as_operator
 from paperlib.engine.budget import Budget
@@ -38,12 +38,13 @@ def _candidates(
     layout: stacking.Layout, form: StandardForm, near: float, budget: Budget
 ) -> Iterator[tuple[State, float]]:
     """Those whose relative error is below `near`, each with that error. If there is none, the last."""
-    K, rounding = layout.K, form.loss.rounding() + form.loss.magnitude() * near * np.finfo(float).eps
+    # At an exact fit the objective is only noise. So is an error this small, which is then worth the verifier's look.
+    K, noise = layout.K, form.loss.magnitude() * (near * EPS if form.loss.linear_beyond else ROUNDING)
     for factor in systems.factorings(layout):
         last = None
         with suppress(np.linalg.LinAlgError):
             for last in mehrotra(K, factor, np.zeros(K.n)):
-                error = max(last.error - rounding, 0.0) / max(last.objective, TINY)
+                error = max(last.error - noise, 0.0) / max(last.objective, TINY)
                 if error <= near or budget.is_late:
                     yield _candidate(K, form, last, with_zeros=True), error
         if last is not None and math.isfinite(last.error):

@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, TINY, Array, magnitudes
-from paperlib.core.box import ends
-from paperlib.core.certificates import ORTHOGONAL, relative_gap
+from paperlib.core.arrays import Array, magnitudes
 from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
-from paperlib.core.jit import helper, kernel
-from paperlib.core.loss import Likelihood, Loss
+from paperlib.core.loss import Likelihood
 from paperlib.core.operators.base import Operator
+from paperlib.core.verifier import Verdicts, gram_correlations
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set import active_set, newton_path
 from paperlib.engine.working_set.inner import NEAR
@@ -40,12 +38,13 @@ class Batch(NamedTuple):
 
     x: Array
     dual: Array
-    objective: Array
-    gap: Array
+    verdicts: Verdicts
     residual: Array
 
     def first(self, count: int) -> "Batch":
-        return Batch(*(part[:count] for part in self))
+        """Return the batch of the first few problems."""
+        verdicts = Verdicts(*(part[:count] for part in self.verdicts))
+        return Batch(self.x[:count], self.dual[:count], verdicts, self.residual[:count])
 
 
 def obstacle(form: StandardForm, count: int, is_side_by_side: bool) -> str:
@@ -87,10 +86,10 @@ def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
     while True:
         ws.admit(f, scores, NEAR)
         now, x = factors[:length], ws.state.x
-        trial = _quadratic(ws, form, now, tol) if ws.loss.quadratic else _smooth(ws, f, scores, before, now, tol)
+        trial = _quadratic(ws, form, now, tol) if ws.loss.quadratic else _smooth(ws, form, scores, before, now, tol)
         if trial is None:
             return
-        reached, done = len(trial.batch.x), int(np.argmin(np.append(trial.batch.gap <= tol, False)))
+        reached, done = len(trial.batch.x), int(np.argmin(np.append(trial.batch.verdicts.hold(tol), False)))
         if done:
             ws.state, before = trial.state(done - 1), trial.batch.x[done - 2] if done > 1 else x
             yield trial.batch.first(done)
@@ -126,8 +125,8 @@ def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
         return None
     full, residuals = _padded(ws, index, xs[:reached]), _residuals(ws.columns.operator, xs[:reached], loss.b)
     gram = ws.columns.gram if np.array_equal(index, np.arange(A.shape[1])) else None
-    correlations, last = _correlations(A, gram, c, full, residuals, loss.b, tol), loss.b - residuals[-1]
-    batch = _certified(A, loss, f, factors[:reached], full, residuals, correlations)
+    last = loss.b - residuals[-1]
+    batch, correlations = _certified(form, factors[:reached], full, residuals, gram, tol)
     if weight != 1:
         correlations *= weight
 
@@ -138,9 +137,11 @@ def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
     return _Trial(batch, correlations, state, index)
 
 
-def _smooth(ws: WorkingSet, f: Separable, scores: Array, before: Array, factors: Array, tol: float) -> _Trial | None:
+def _smooth(
+    ws: WorkingSet, form: StandardForm, scores: Array, before: Array, factors: Array, tol: float
+) -> _Trial | None:
     """Each batch has its own Hessian, so that is of the likely columns alone."""
-    A, loss, x = ws.A, ws.loss, ws.state.x
+    A, loss, f, x = ws.A, ws.loss, form.f, ws.state.x
     assert isinstance(loss, Likelihood)
     live = ((scores[ws.index] > NEAR) | (x[ws.index] != 0)).nonzero()[0]
     if not 0 < len(live) <= _LIVE_LIMIT:
@@ -155,13 +156,9 @@ def _smooth(ws: WorkingSet, f: Separable, scores: Array, before: Array, factors:
         weighted = held.T * loss.dual_weights(fitted[-1])
         thetas -= np.linalg.lstsq(weighted @ held, (thetas @ held).T)[0].T @ weighted
     correlations = np.ascontiguousarray((A.H @ thetas.T).T)
-    costs, scales, conjugates = _of_the_penalty(
-        A, f, factors[: len(xs)], full, np.sqrt(np.vecdot(thetas, thetas)), correlations
-    )
-    duals, objective = thetas / scales[:, None], costs + loss.terms(fitted) @ loss.weights
-    bound = loss.dual_terms(duals) @ loss.weights - conjugates - (0 if loss.offset is None else duals @ loss.offset)
-    residuals = magnitudes(loss.gradient(fitted) / loss.weights)
-    batch = Batch(full, duals, objective, relative_gap(objective, bound), residuals)
+    sizes = np.sqrt(np.vecdot(thetas, thetas))
+    verdicts, scales = form.verifier().batch(factors[: len(xs)], full, thetas, sizes, correlations, fitted)
+    batch = Batch(full, thetas / scales[:, None], verdicts, magnitudes(loss.gradient(fitted) / loss.weights))
 
     def state(k: int) -> State:
         return State(full[k].copy(), thetas[k], fitted=fitted[k], correlation=correlations[k])
@@ -180,9 +177,7 @@ def side_by_side(form: StandardForm, start: Array, tol: float) -> Batch:
     A, loss, f = form.A, form.loss, form.f
     columns, cs = Submatrix(A), form.correlation_at_zero.T / loss.lipschitz
     xs = active_set.side_by_side(columns, f.times(1 / loss.lipschitz), cs, start.T, MARGIN * tol)
-    residuals = _residuals(A, xs, loss.b.T)
-    correlations = _correlations(A, columns.gram, cs, xs, residuals, loss.b.T, tol)
-    return _certified(A, loss, f, np.ones(len(xs)), xs, residuals, correlations)
+    return _certified(form, np.ones(len(xs)), xs, _residuals(A, xs, loss.b.T), columns.gram, tol)[0]
 
 
 def _residuals(A: Operator, xs: Array, b: Array) -> Array:
@@ -190,81 +185,19 @@ def _residuals(A: Operator, xs: Array, b: Array) -> Array:
     return np.subtract(b, fitted, out=fitted)
 
 
-def _correlations(
-    A: Operator, gram: Array | None, c: Array, xs: Array, residuals: Array, b: Array, tol: float
-) -> Array:
-    """Aᵀr for each residual. For a tall A it is c − Gx, enlarged by what rounding may have lost, if that is little."""
-    m, n = A.shape
-    if gram is not None and m > _TALL * n:
-        terms, sizes = np.sqrt(np.vecdot(b, b)) + np.abs(xs) @ A.column_norms, np.sqrt(np.vecdot(residuals, residuals))
-        lost = EPS * math.sqrt(m + n) * terms
-        if (lost * terms <= MARGIN * tol * sizes**2).all() and (lost <= ORTHOGONAL / 2 * sizes).all():
-            correlations = c - xs @ gram
-            return correlations + np.copysign(np.outer(lost, A.column_norms), correlations)
-    return np.ascontiguousarray((A.H @ residuals.T).T)
-
-
 def _certified(
-    A: Operator, loss: Loss, f: Separable, factors: Array, xs: Array, residuals: Array, correlations: Array
-) -> Batch:
-    """The gap of `core.certificates`, without its repairs. The residuals become the dual points."""
-    weight, b = loss.lipschitz, np.atleast_2d(loss.b.T)
-    squares, overlaps = np.vecdot(residuals, residuals), np.vecdot(b, residuals)
-    costs, scales, conjugates = _of_the_penalty(A, f, factors / weight, xs, np.sqrt(squares), correlations)
-    objective = weight * (squares / 2 + costs)
-    bound = np.maximum(weight * (overlaps / scales - squares / scales**2 / 2 - conjugates), 0)
-    floor = np.maximum(EPS * weight / 2 * np.vecdot(b, b), TINY)
-    residuals *= np.where(bound > 0, weight / scales, 0)[:, None]
-    return Batch(xs, residuals, objective, relative_gap(objective, bound, floor), np.sqrt(squares))
+    form: StandardForm, factors: Array, xs: Array, residuals: Array, gram: Array | None, tol: float
+) -> tuple[Batch, Array]:
+    """Have solutions of a squared error judged, and return Aᵀr too. The residuals r become the dual points, in place.
 
-
-def _of_the_penalty(
-    A: Operator, f: Separable, factors: Array, xs: Array, sizes: Array, correlations: Array
-) -> tuple[Array, Array, Array]:
-    """`_penalty_terms`, where `sizes` has the norm of each dual point."""
-    n = A.shape[1]
-    by_column = np.full(n, f.row_mu), np.full(n, f.curvature()), *ends(f.box, n), ORTHOGONAL * A.column_norms
-    return _penalty_terms(xs, correlations, factors.copy(), sizes, *by_column)
-
-
-@kernel
-def _penalty_terms(
-    xs: Array,
-    correlations: Array,
-    factors: Array,
-    sizes: Array,
-    mu: Array,
-    ridge: Array,
-    low: Array,
-    high: Array,
-    slack: Array,
-) -> tuple[Array, Array, Array]:
-    """For each row: the penalty, the divisor that makes its residual dual feasible, and the conjugate there."""
-    costs, scales, conjugates = np.zeros(len(xs)), np.ones(len(xs)), np.zeros(len(xs))
-    for k in range(len(xs)):
-        x, g, factor, cost, is_norm = xs[k], correlations[k], factors[k], 0.0, True
-        for j in range(len(x)):
-            cost += mu[j] * abs(x[j]) + ridge[j] / 2 * x[j] ** 2
-        costs[k] = factor * cost
-        for j in range(len(x)):
-            size, level = abs(g[j]), factor * mu[j]
-            if size <= level and low[j] <= 0 <= high[j]:
-                continue
-            if factor * ridge[j] > 0 or math.isfinite(high[j] if g[j] > 0 else low[j]):
-                is_norm = False
-            elif level > 0:
-                scales[k] = max(scales[k], size / level)
-            elif size > slack[j] * sizes[k] and slack[j] > 0:
-                scales[k] = np.inf
-            is_norm &= low[j] <= 0 <= high[j]
-        for j in range(0 if is_norm else len(x)):
-            conjugates[k] += _conjugate(g[j] / scales[k], factor * mu[j], factor * ridge[j], low[j], high[j])
-    return costs, scales, conjugates
-
-
-@helper
-def _conjugate(u: float, mu: float, ridge: float, low: float, high: float) -> float:
-    """As `Convex.conjugate_inside`, for one entry."""
-    x = min(max(math.copysign(abs(u) - mu, u) / ridge if abs(u) > mu else 0.0, low), high)
-    x = x if math.isfinite(x) else min(max(0.0, low), high)
-    return u * x - mu * abs(x) - ridge / 2 * x**2
+    For a tall A the products come from its Gram matrix, if that is accurate enough.
+    """
+    A, loss, sizes, correlations = form.A, form.loss, np.sqrt(np.vecdot(residuals, residuals)), None
+    if gram is not None and A.shape[0] > _TALL * A.shape[1]:
+        c = form.correlation_at_zero.T / loss.lipschitz
+        correlations = gram_correlations(gram, A.column_norms, c, xs, loss.b.T, sizes, MARGIN * tol)
+    if correlations is None:
+        correlations = np.ascontiguousarray((A.H @ residuals.T).T)
+    verdicts, scales = form.verifier().batch(factors, xs, residuals, sizes, correlations)
+    residuals *= (1 / scales)[:, None]
+    return Batch(xs, residuals, verdicts, sizes), correlations

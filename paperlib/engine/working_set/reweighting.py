@@ -3,9 +3,9 @@
 import numpy as np
 
 from paperlib.core.arrays import Array, magnitudes, norm
-from paperlib.core.certificates import Certifier
 from paperlib.core.loss import Smooth
 from paperlib.engine.budget import Meter
+from paperlib.engine.dual_search import DualSearch
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set.rounds import WorkingSet, rounds
 from paperlib.penalties._separable import Separable
@@ -30,9 +30,10 @@ def reweighted(ws: WorkingSet, f: Separable, meter: Meter) -> Array:
     """
 
     def solve(tangent: Separable) -> tuple[float, Array]:
-        certifier = Certifier(ws.A, ws.loss, tangent)
+        certifier = DualSearch(ws.A, ws.loss, tangent)
         next(
-            (state for state in rounds(ws, tangent, _TOL, meter) if certifier.certify(state, _TOL).error <= _TOL), None
+            (state for state in rounds(ws, tangent, _TOL, meter) if certifier.certify(state, _TOL).verdict.holds(_TOL)),
+            None,
         )
         return current()
 

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from paperlib.core.arrays import EPS, TINY, Array, inner, magnitudes, norm, scale_rows
-from paperlib.core.certificates import Certifier
 from paperlib.core.driver import State
 from paperlib.engine.budget import Meter
+from paperlib.engine.dual_search import DualSearch
 from paperlib.engine.working_set.newton_system import newton_solve
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.losses import LeastSquares
@@ -48,13 +48,13 @@ class _Step(NamedTuple):
 
 def semismooth_newton(A: Submatrix, b: Array, f: Separable, x: Array, tol: float, meter: Meter) -> tuple[Array, Array]:
     """Returns x and the dual θ. It also ends when the budget is used up."""
-    certifier, norms = Certifier(A.operator, LeastSquares(b), f), np.sqrt(f.shared(A.squares))
+    certifier, norms = DualSearch(A.operator, LeastSquares(b), f), np.sqrt(f.shared(A.squares))
     theta = b - A.operator @ x
     state, t, polishing = State(x, theta, correlation=A.operator.H @ theta), _FIRST_STEP, False
     for _ in range(_PROXIMAL_STEPS):
         step = _proximal_step(A, b, f, norms, state, t, exactly=polishing)
         state, at_rest = step.state, step.progress <= step.noise / math.sqrt(t)
-        certified = certifier.certify(state, tol).error <= tol
+        certified = certifier.certify(state, tol).verdict.holds(tol)
         is_done = certified and (polishing or step.error <= _INEXACT * tol * norm(state.dual))
         if is_done or meter.spend(step.newton_steps):
             break

@@ -1,8 +1,7 @@
-"""A duality gap for min loss(Ax) + Σₖ gₖ(Dₖx).
+"""The search for a dual point of min loss(Ax) + Σₖ gₖ(Dₖx). Nothing here is trusted: `core.verifier` judges the result.
 
 The dual asks for θ and uₖ with Aᴴθ = Σₖ Dₖᴴuₖ + s, where s is the multiplier of any bounds on x. A method's multipliers
-nearly satisfy that. They are corrected by least squares until they do so to rounding, and then scaled into the
-conjugates' domains.
+nearly satisfy that. They are corrected by least squares until they do so to rounding.
 """
 
 import math
@@ -11,26 +10,25 @@ from functools import cached_property
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, TINY, Array, inner, norm
-from paperlib.core.certificates import Certificate, relative_gap
+from paperlib.core.arrays import TINY, Array, inner, norm
 from paperlib.core.driver import State
 from paperlib.core.operators.composed import Rows
+from paperlib.core.verifier import ORTHOGONAL, Dual, Verdict
 from paperlib.engine.admm import systems
+from paperlib.engine.dual_search import Certificate
 from paperlib.engine.form import StandardForm
 from paperlib.engine.maps import Basis, Map
 
-_BALANCED = 1e-11  # the share of Aᴴθ by which the two sides may differ
-_ROUNDING = 64 * EPS  # of Dx, as a share of what D makes of noise as large as x
 _ROUNDS = 100  # of correcting and clipping, at most
 _PATIENCE, _PROGRESS = 6, 0.6  # they go on while this many of them bring the gap down to this share,
 _AIM = 0.7  # and until it is this share of tol
 _LONGEST_WAIT = 4  # in checks, after a failed correction: a longer wait saves corrections, and delays the proof
 _ROUGH, _ROUGH_STEPS, _FINE_STEPS = 0.3, 5, 2000  # conjugate gradients in those rounds, and in the last correction
 
-Dual = tuple[Array, list[Array]]  # θ and the uₖ
+Multipliers = tuple[Array, list[Array]]  # θ and the uₖ
 
 
-class SplitCertifier:
+class SplitDualSearch:
     """`method_system` gives ADMM's own, whose weights say how readily each multiplier should move.
 
     It is `sparing` of corrections for a method that has many more iterates to offer.
@@ -38,6 +36,7 @@ class SplitCertifier:
 
     def __init__(self, form: StandardForm, method_system: Callable[[], systems.System], sparing: bool = False) -> None:
         self.form, self.loss, self._theirs, self._sparing = form, form.loss, method_system, sparing
+        self.verifier = form.verifier()
         self._wait = self._tries = 0
         self._maps = [form.data_map, *(D for D, _ in form.terms)]
         self._root: Array | None = None  # of how freely each entry of θ may move, if they differ
@@ -47,34 +46,40 @@ class SplitCertifier:
         """With a finite `tol`, the correction is skipped where it cannot help; the error is then only an estimate."""
         form, loss, x = self.form, self.loss, state.x
         fitted = form.data_map @ x if state.fitted is None else state.fitted
-        objective = loss.value(fitted) + form.penalty(x)
-        violation, residual = loss.violation(fitted), loss.residual(fitted)
         theta, us = state.dual, list(state.multipliers[: len(form.terms)]) or [0 * (D @ x) for D, _ in form.terms]
-        slack = state.multipliers[-1] if state.multipliers and form.box is not None else 0.0
-        # If A = I, θ can be whatever the equation needs, unless that takes it too far out of the loss's domain.
-        needed = self._pulled_back(us) + slack if form.data_map.is_identity else None
-        if needed is not None and loss.dual_scale(needed) <= 1 + _AIM * (tol if tol < math.inf else _BALANCED):
-            theta = needed
-        else:
-            estimate = self._complementarity(state, us) / max(objective, TINY)
-            if not self._is_promising(estimate, violation, tol) and not self._is_zero(objective, x):
-                return Certificate(
-                    x, theta, objective, estimate, residual, max(estimate, violation, 2 * tol), violation
-                )
-            if not self._is_balanced(theta, us, slack):
-                self._weigh_the_samples(fitted)
-                theta, us = self._corrected(*self._spread(theta, us, slack, objective, tol), slack)
-            if not self._is_balanced(theta, us, slack):  # zero always is
-                theta, us, slack = 0 * theta, [0 * u for u in us], 0.0
-        bound, (theta, us) = self._scaled(theta, us, slack)
-        gap = relative_gap(objective, bound, rounding=loss.rounding())
-        if gap > min(tol, _BALANCED) and self._is_zero(objective, x):
-            gap = 0.0
-        return Certificate(x, theta, objective, gap, residual, max(gap, violation), violation, tuple(us))
+        slack = state.multipliers[-1] if state.multipliers and form.box is not None else form.data_map.zero
+        if form.data_map.is_identity:  # θ can be whatever the equation needs, unless that is far out of its domain
+            pulled_back = self._pulled_back(us)
+            needed = pulled_back if form.box is None else pulled_back + slack
+            if loss.dual_scale(needed) <= 1 + _AIM * (tol if tol < math.inf else ORTHOGONAL):
+                return self._judged(x, fitted, Dual(needed, needed, us, pulled_back), slack, tol)
+        loss_value, images = loss.value(fitted), [D @ x for D, _ in form.terms]
+        penalty = sum(g.value(z) for (_, g), z in zip(form.terms, images, strict=True))
+        objective, gap = loss_value + penalty, penalty + self._conjugates_less_products(images, us)
+        hoped = Verdict(objective, gap / max(objective, TINY), loss.violation(fitted), is_estimate=True)
+        if not self._is_promising(hoped.error, tol):
+            if self.verifier.is_zero(x, fitted, loss_value, penalty):
+                return self._judged(x, fitted, self._with_products(0 * theta, [0 * u for u in us]), 0 * slack, tol)
+            return Certificate(x, theta, hoped._replace(gap=max(hoped.gap, 2 * tol)), loss.residual(fitted))
+        if not self._is_balanced(dual := self._with_products(theta, us), slack):
+            self._weigh_the_samples(fitted)
+            dual = self._with_products(*self._corrected(*self._spread(theta, us, slack, objective, tol), slack))
+        return self._judged(x, fitted, dual, slack, tol)
 
-    def _is_promising(self, estimate: float, violation: float, tol: float) -> bool:
+    def _with_products(self, theta: Array, us: list[Array]) -> Dual:
+        return Dual(theta, self.form.data_map.adjoint(theta), us, self._pulled_back(us))
+
+    def _judged(self, x: Array, fitted: Array, dual: Dual, slack: Array, tol: float) -> Certificate:
+        """A distant bound would charge dearly for the rounding in the equation, so it takes only its own multiplier."""
+        box = self.form.box
+        dual = dual if box is None or box.is_cone else dual._replace(v=slack)
+        verdict, scale = self.verifier.duality_gap(x, fitted, dual, tol)
+        theta, *us = (each if scale == 1 else each / scale for each in (dual.theta, *dual.us))
+        return Certificate(x, theta, verdict, self.loss.residual(fitted), tuple(us))
+
+    def _is_promising(self, estimate: float, tol: float) -> bool:
         """A correction costs as much as many iterations. After one has failed, more and more checks go without."""
-        if tol == math.inf or max(estimate, violation) > tol:
+        if tol == math.inf or estimate > tol:
             return tol == math.inf
         self._wait -= 1
         if self._wait < 0 or not self._sparing:
@@ -82,47 +87,23 @@ class SplitCertifier:
             return True
         return False
 
-    def _is_zero(self, objective: float, x: Array) -> bool:
-        """Whether rounding alone could have made this objective, so that dividing by it would mean nothing."""
-        noise = _ROUNDING / EPS * norm(x) * self._penalty_rounding
-        return objective <= noise + _ROUNDING**2 * self.loss.magnitude() + self.loss.rounding()
-
-    @cached_property
-    def _penalty_rounding(self) -> float:
-        return self.form.penalty_rounding()
-
     def _pulled_back(self, us: Sequence[Array]) -> Array:
         parts = [D.adjoint(u) for (D, _), u in zip(self.form.terms, us, strict=True)] or [self.form.data_map.zero]
         return sum(parts[1:], parts[0])
 
-    def _complementarity(self, state: State, us: Sequence[Array]) -> float:
-        """The penalties' share of the gap, if the multipliers needed no correction."""
-        terms = zip(self.form.terms, us, strict=True)
-        return sum(g.value(z) + g.conjugate_inside(u) - inner(u, z) for (D, g), u in terms for z in [D @ state.x])
+    def _conjugates_less_products(self, images: list[Array], us: list[Array]) -> float:
+        """Σₖ gₖ*(uₖ) − ⟨uₖ, Dₖx⟩. With the penalty, that is its share of the gap if the uₖ need no correction."""
+        terms = zip(self.form.terms, images, us, strict=True)
+        return sum(g.conjugate_inside(u) - inner(u, z) for (_, g), z, u in terms)
 
-    def _scaled(self, theta: Array, us: list[Array], slack: Array | float) -> tuple[float, Dual]:
-        """The dual objective at the best feasible multiple of the point, and that multiple."""
-        terms, box = [(g, u) for (_, g), u in zip(self.form.terms, us, strict=True)], self.form.box
-        is_linear = self.loss.constraint and all(g.is_norm for g, _ in terms)  # then θ goes right to the boundary
-        least = max(float(not is_linear), self.loss.dual_scale(theta))
-        scale = max([least, *(min(g.dual_scales(u)) for g, u in terms)]) or 1.0
-        if scale != 1:
-            theta, terms = theta / scale, [(g, u / scale) for g, u in terms]
-        bound = self.loss.dual_value(theta) - sum(g.conjugate_inside(u) for g, u in terms)
-        if box is not None and isinstance(slack, np.ndarray):
-            bound -= box.support(slack) / scale
-        if not bound > (at_zero := -sum(g.conjugate_inside(0 * u) for g, u in terms if not g.is_norm)):
-            return at_zero, (np.zeros_like(theta), [np.zeros_like(u) for u in us])
-        return bound, (theta, [u for _, u in terms])
-
-    def _spread(self, theta: Array, us: list[Array], slack: Array | float, objective: float, tol: float) -> Dual:
+    def _spread(self, theta: Array, us: list[Array], slack: Array, objective: float, tol: float) -> Multipliers:
         """Scaling pays for the largest excess of any uₖ over its bound, so that is spread out first: by projecting onto
         the equation and into the bounds in turn, with Nesterov's momentum."""
         point = last = [theta, *us]
         gaps, aim = [math.inf] * _PATIENCE, _AIM * tol * objective if tol < math.inf else 0.0
         for k in range(_ROUNDS):
             theta, us = self._jointly(point[0], point[1:], slack, _ROUGH, _ROUGH_STEPS)
-            gaps.append(min(gaps[-1], objective - self._scaled(theta, us, slack)[0]))
+            gaps.append(min(gaps[-1], objective - self.verifier.bound(theta, slack, us)[0]))
             if gaps[-1] <= aim or gaps[-1] > _PROGRESS * gaps[-1 - _PATIENCE]:
                 break
             inside = [
@@ -132,27 +113,27 @@ class SplitCertifier:
             point, last = [new + k / (k + 3) * (new - old) for new, old in zip(inside, last, strict=True)], inside
         return theta, us
 
-    def _corrected(self, theta: Array, us: list[Array], slack: Array | float) -> Dual:
+    def _corrected(self, theta: Array, us: list[Array], slack: Array) -> Multipliers:
         """A point that satisfies the equation, if one is found."""
         if self._root is not None or isinstance(self._system, systems.Factored) or self._penalty_system is None:
-            return self._jointly(theta, us, slack, _BALANCED * self._share(theta, us, slack), _FINE_STEPS)
+            return self._jointly(theta, us, slack, ORTHOGONAL * self._share(theta, us, slack), _FINE_STEPS)
         return self._through_the_penalties(self._penalty_system, theta, us, slack)
 
-    def _is_balanced(self, theta: Array, us: list[Array], slack: Array | float) -> bool:
-        correlation, box = self.form.data_map.adjoint(theta), self.form.box
-        excess = correlation - self._pulled_back(us)
-        precision = max(_BALANCED, *(K.operator.precision for K in self._maps))
-        sizes = (norm(v) * math.sqrt(K.mean_square) for K, v in zip(self._maps, [theta, *us], strict=True))
+    def _is_balanced(self, dual: Dual, slack: Array) -> bool:
+        """Whether the dual equation holds so nearly that a correction is not worth its cost."""
+        excess, box = dual.correlation - dual.pulled_back, self.form.box
+        precision = max(ORTHOGONAL, *(K.operator.precision for K in self._maps))
+        sizes = (norm(v) * math.sqrt(K.mean_square) for K, v in zip(self._maps, [dual.theta, *dual.us], strict=True))
         left = box.endless(excess) if box is not None and box.is_cone else excess - slack
-        return norm(left) <= precision * max(norm(correlation), *sizes)
+        return norm(left) <= precision * max(norm(dual.correlation), *sizes)
 
-    def _excess(self, theta: Array, us: list[Array], slack: Array | float) -> Array:
+    def _excess(self, theta: Array, us: list[Array], slack: Array) -> Array:
         return self.form.data_map.adjoint(theta) - self._pulled_back(us) - slack
 
-    def _share(self, theta: Array, us: list[Array], slack: Array | float) -> float:
+    def _share(self, theta: Array, us: list[Array], slack: Array) -> float:
         return 0.1 * norm(self.form.data_map.adjoint(theta)) / max(norm(self._excess(theta, us, slack)), TINY)
 
-    def _jointly(self, theta: Array, us: list[Array], slack: Array | float, reduction: float, steps: int) -> Dual:
+    def _jointly(self, theta: Array, us: list[Array], slack: Array, reduction: float, steps: int) -> Multipliers:
         """The least change of θ and the uₖ together that removes the excess."""
         system, excess = self._system, self._excess(theta, us, slack)
         is_one_step = system.is_exact and reduction >= _ROUGH
@@ -162,8 +143,8 @@ class SplitCertifier:
         return theta - moves[0], [u + move for u, move in zip(us, moves[1:], strict=True)]
 
     def _through_the_penalties(
-        self, system: systems.System, theta: Array, us: list[Array], slack: Array | float
-    ) -> Dual:
+        self, system: systems.System, theta: Array, us: list[Array], slack: Array
+    ) -> Multipliers:
         """One transform changes the uₖ. Differences cannot see a constant x, so θ takes care of that first."""
         A, excess = self.form.data_map, self._excess(theta, us, slack)
         ones = np.ones_like(A.zero)
@@ -199,4 +180,4 @@ class SplitCertifier:
         if not (system.is_exact and self.form.terms):
             return None
         values = np.ravel(sum(basis.eigenvalues(D)[0] / (D.mean_square or 1.0) for D in self._maps[1:]))
-        return system if (values[min(1, len(values) - 1) :] > _BALANCED).all() else None
+        return system if (values[min(1, len(values) - 1) :] > ORTHOGONAL).all() else None

@@ -1,0 +1,477 @@
+"""The verifier: the only code that may call a point converged, optimal or solved. It knows no solver.
+
+Problem. Minimise P(x) = F(Ax) + f(x) + Σₖ gₖ(Dₖx), where f holds any bounds on x.
+
+Proof. Take any θ, v and uₖ, and let e = Aᴴθ − Σₖ Dₖᴴuₖ − v be what they leave of the dual equation. By the
+Fenchel–Young inequality, every x has
+
+    P(x) ≥ −F*(−θ) − f*(v) − Σₖ gₖ*(uₖ) − ⟨e, x⟩.
+
+The right side without its last term is the *bound*. The dual point may come from anywhere: it is shrunk here until
+each conjugate is finite. What must be believed is this file, and the values and conjugates in `losses` and `penalties`.
+
+Rounding is counted against the proof, to first order:
+
+1. e must be no more than rounding, column by column. It then lowers the bound by Σⱼ|eⱼ||xⱼ|.
+2. A fitted value is off by about ε times the terms that were summed for it, and F by its slope times that.
+3. So is an entry of Dₖx, and gₖ by at most its value at those errors.
+
+A `Verdict` holds if the gap and items 2 and 3 together are within `tol` of the objective. An exact fit is the one
+exception. If every misfit is no more than rounding, the loss counts as zero; and if the penalty is no more either,
+the objective is as near zero as double precision can show.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, norm, scale_rows
+from paperlib.core.box import ends
+from paperlib.core.jit import helper, kernel
+from paperlib.core.loss import Likelihood, Loss, Smooth
+from paperlib.core.operators.base import Identity
+
+ORTHOGONAL = 1e-11  # the largest eⱼ, as a share of the norms of the vectors whose inner products it sums
+EXACT = 64 * EPS  # the largest misfit of an exact fit, as a share of its terms: a solver's own rounding leaves so much
+_SLIGHT, _SLIGHTEST = 0.01, 1e-10  # item 2 by norms alone will do if it is below this share of `tol`, and this gap
+_LEAST_SLOPE = 1e-100  # keeps a step finite if λ = 0
+_PROBES = 3  # random vectors, which size the terms of a product to within about half
+
+
+class Verdict(NamedTuple):
+    """How far from a solution a point is. `gap`, `violation` and `rounding` are relative.
+
+    `gap` is the objective's excess over the `bound`, or without convexity the distance from a fixed point. It is
+    negative if x undercuts the bound by missing a constraint. An estimate, which a search may offer, never holds.
+    """
+
+    objective: float
+    gap: float
+    violation: float = 0.0
+    rounding: float = 0.0
+    bound: float | None = None
+    is_estimate: bool = False
+
+    @property
+    def error(self) -> float:
+        """The number that `tol` bounds."""
+        total = abs(self.gap) + self.rounding
+        return math.inf if math.isnan(total + self.violation) else max(total, self.violation)
+
+    def holds(self, tol: float) -> bool:
+        """Whether the point is converged, optimal or solved to `tol`."""
+        return bool(self.error <= tol and not self.is_estimate)
+
+
+class Dual(NamedTuple):
+    """θ and the uₖ, with the products Aᴴθ and Σₖ Dₖᴴuₖ. By default v is as much of their difference as f* allows."""
+
+    theta: Array
+    correlation: Array
+    us: Sequence[Array] = ()
+    pulled_back: Array | None = None
+    v: Array | None = None
+
+
+class Verifier:
+    """Of one problem. `terms` has the pairs (Dₖ, gₖ); if there are any, f is only the bounds. x must be within them."""
+
+    def __init__(self, A: Any, loss: Loss, f: Any, terms: Sequence[tuple[Any, Any]] = ()) -> None:
+        self.A, self.loss, self.f, self.terms = A, loss, f, terms
+
+    def objective(self, x: Array, fitted: Array) -> float:
+        """P(x), where `fitted` is Ax."""
+        return self.loss.value(fitted) + self.penalty(x)
+
+    def penalty(self, x: Array) -> float:
+        """P(x) less the loss."""
+        return sum(g.value(D @ x) for D, g in self.terms) if self.terms else self.f.value(x)
+
+    # A convex problem.
+
+    def duality_gap(self, x: Array, fitted: Array, dual: Dual, tol: float) -> tuple[Verdict, float]:
+        """Judge x by a dual point. Also returns the divisor that made that point feasible."""
+        asked = dual.correlation if dual.pulled_back is None else dual.correlation - dual.pulled_back
+        v = self._feasible_part(asked if dual.v is None else dual.v)
+        bound, scale = self.bound(dual.theta, v, dual.us)
+        if v is not asked and scale < math.inf:
+            bound -= self._charge(asked - v, x, fitted, dual) / scale
+            bound, scale = max((bound, scale), (self._bound_at_zero(v, dual.us), math.inf))
+        return self.against(x, fitted, bound, tol, dual.theta / scale), scale
+
+    def _feasible_part(self, v: Array) -> Array:
+        """v without what no shrinking can mend: where x is free of cost and of bounds, f* is finite at zero alone."""
+        free, box = self._free, self.f.box
+        if box is None and len(free) == len(v):
+            return np.zeros_like(v)
+        if not len(free):
+            return v
+        v = v.copy()
+        v[free] -= v[free] if box is None else box.on(free).endless(v[free])
+        return v
+
+    @cached_property
+    def _free(self) -> Array:
+        return self.f.unpenalised(self.A.shape[1])
+
+    def bound(self, theta: Array, v: Array, us: Sequence[Array] = ()) -> tuple[float, float]:
+        """The best bound from a multiple of a dual point, as if it met the dual equation, and that point's divisor."""
+        pairs = [(g, u) for (_, g), u in zip(self.terms, us, strict=True)]
+        has_f = not (self.terms and (self.f.box is None or self.f.box.is_cone))  # else f* is zero at a feasible v
+        # Under a constraint the bound of norms is linear in θ, so θ may also grow, as far as the domains allow.
+        is_linear = self.loss.constraint and self.f.is_norm and all(g.is_norm for g, _ in pairs)
+        least = max([float(not is_linear), self.loss.dual_scale(theta), *(min(g.dual_scales(u)) for g, u in pairs)])
+        best = self._bound_at_zero(v, us), math.inf
+        for needed in self.f.dual_scales(v) if has_f else [0.0]:
+            scale = max(needed, least) or 1.0
+            conjugates = (g.conjugate_inside(u / scale) for g, u in [*pairs, *[(self.f, v)] * has_f] if not g.is_norm)
+            if (value := self.loss.dual_value(theta if scale == 1 else theta / scale) - sum(conjugates)) > best[0]:
+                best = value, scale
+        return best
+
+    def _bound_at_zero(self, v: Array, us: Sequence[Array]) -> float:
+        """The zero dual point is always feasible, and a norm's conjugate is zero on its domain."""
+        pairs = zip([self.f, *(g for _, g in self.terms)], [v, *us], strict=True)
+        return 0.0 - sum(g.conjugate_inside(np.zeros_like(u)) for g, u in pairs if not g.is_norm)
+
+    def _charge(self, e: Array, x: Array, fitted: Array, dual: Dual) -> float:
+        """Item 1; infinite if e is more than rounding.
+
+        x stands in for the solution, and may be far too small. So each entry counts as at least large enough to
+        explain its share of the data.
+        """
+        if not e.any():
+            return 0.0
+        e, norms = magnitudes(e), self.A.column_norms
+        share = max(ORTHOGONAL, self.A.precision, *(D.precision for D, _ in self.terms))
+        sizes = sum(
+            (norm(u) * D.column_norms for (D, _), u in zip(self.terms, dual.us, strict=True)), norm(dual.theta) * norms
+        )
+        if not ((e <= share * sizes) | (sizes == 0)).all():
+            return math.inf
+        if self.terms:  # they tie the entries of x to common units
+            norms = np.full(len(x), norm(norms) / math.sqrt(len(x)))
+        data = norm(self.loss.b if self.loss.is_of_a_difference else fitted) / math.sqrt(len(x))
+        return inner(e, np.maximum(magnitudes(x), data / np.where(norms > 0, norms, np.inf)))
+
+    def against(self, x: Array, fitted: Array, bound: float, tol: float, theta: Array | None = None) -> Verdict:
+        """Judge x by a bound, which came from θ or has its own rounding taken off.
+
+        If the gap alone exceeds `tol`, rounding is not worked out.
+        """
+        loss_value, penalty, violation = self.loss.value(fitted), self.penalty(x), self.loss.violation(fitted)
+        objective = loss_value + penalty
+        if bound <= objective and self.is_zero(x, fitted, loss_value, penalty):
+            return Verdict(objective, 0.0, violation, 0.0, 0.0)
+        excess, is_exact = objective - bound, self.is_exact_fit(x, fitted, loss_value)
+        gap = relative(max(excess - loss_value, 0.0) if is_exact and excess > 0 else excess, objective, bound)
+        if not abs(gap) <= tol:
+            return Verdict(objective, gap, violation, bound=bound, is_estimate=tol < math.inf)
+        slopes = np.zeros(fitted.shape) if theta is None else np.abs(theta)
+        if not (is_exact or (theta is not None and isinstance(self.loss, Smooth))):
+            slopes = np.maximum(slopes, np.abs(self.loss.gradient(fitted)))
+        of_the_loss = self._loss_rounding(x, fitted, slopes, min(_SLIGHT * tol, _SLIGHTEST) * abs(objective))
+        rounding = of_the_loss + self.penalty_rounding(x)
+        proven = bound if theta is None or not theta.any() else bound - rounding
+        return Verdict(objective, gap, violation, relative(rounding, objective, bound), proven)
+
+    def _loss_rounding(self, x: Array, fitted: Array, slopes: Array, slight: float) -> float:
+        """Item 2: first by the Cauchy–Schwarz inequality, and sample by sample if that gives too much."""
+        sums = norm(scale_rows(self.A.column_norms, x)) + norm(fitted) + self._data_norm
+        if (rough := EPS * norm(slopes) * sums) <= slight:
+            return rough
+        return EPS * inner(slopes, self._fitted_terms(x, fitted))
+
+    def _fitted_terms(self, x: Array, fitted: Array) -> Array:
+        return np.maximum(term_sizes(self.A, x), np.abs(fitted)) + self._data
+
+    @cached_property
+    def _data(self) -> Array:
+        """The sizes of what the loss adds to the fitted values."""
+        loss = self.loss
+        return np.abs(loss.b) * loss.is_of_a_difference + np.abs(loss.shifted(0.0))
+
+    @cached_property
+    def _data_norm(self) -> float:
+        return norm(self._data)
+
+    def penalty_rounding(self, x: Array) -> float:
+        """Item 3. One subtraction is exact to its own last digit, so it does not count."""
+        return sum(g.value(EPS * term_sizes(D, x)) for D, g in self.terms if not D.is_one_subtraction)
+
+    def is_exact_fit(self, x: Array, fitted: Array, loss_value: float, leeway: float = 0.0) -> bool:
+        """Whether the loss is zero but for rounding. Under a constraint it always is: `violation` judges that.
+
+        A misfit may also be the share `leeway` of the data's spread.
+        """
+        loss = self.loss
+        if loss_value == 0 or not loss_value <= self._most_at_an_exact_fit:
+            return loss_value == 0
+        if not loss.is_of_a_difference:  # near its zero a likelihood is a square
+            return loss_value <= EXACT**2 * loss.magnitude()
+        # Solving mixes the samples' errors, so each may have a typical one's too; but not that of a far larger one.
+        weights = loss.sample_weights
+        terms, data = weights * (self._fitted_terms(x, fitted) + loss.baseline), weights * loss.b
+        typical = np.median(terms[terms > 0]) if terms.any() else 0.0
+        allowed = EXACT * (terms + typical) + leeway * np.median(np.abs(data - np.median(data.real)))
+        return bool((weights * np.abs(loss.misfit(fitted)) <= allowed).all())
+
+    @cached_property
+    def _most_at_an_exact_fit(self) -> float:
+        """A generous limit, which spares most points the test."""
+        loss = self.loss
+        return math.sqrt(EPS) * (loss.value(loss.baseline + np.zeros_like(loss.b)) + loss.magnitude())
+
+    def is_zero(self, x: Array, fitted: Array, loss_value: float, penalty: float) -> bool:
+        """Whether the loss and the penalty are both zero but for rounding, so that x needs no dual point.
+
+        No solver can see a loss that is below the rounding of the penalty. Half the digits of the data then suffice.
+        """
+        leeway = math.sqrt(EPS) * (loss_value <= penalty)
+        return self.is_exact_fit(x, fitted, loss_value, leeway) and self._is_penalty_zero(x, penalty)
+
+    def _is_penalty_zero(self, x: Array, penalty: float) -> bool:
+        """Whether each Dₖx is only rounding. The harmonic mean sets its level, since coarse rows cannot raise that."""
+        if penalty == 0 or not (self.terms and 0 < penalty <= math.sqrt(EPS) * np.abs(x).max() * self._roughness):
+            return penalty == 0
+        allowed = 0.0
+        for D, g in self.terms:
+            if (is_used := (sizes := term_sizes(D, x)) > TINY).any():
+                allowed += g.value(np.minimum(sizes, 1 / np.mean(1 / sizes[is_used])) * EXACT)
+        return penalty <= allowed
+
+    @cached_property
+    def _roughness(self) -> float:
+        """The penalty of noise of size one."""
+        return sum(g.value(D @ np.random.default_rng(0).standard_normal(self.A.shape[1])) for D, g in self.terms)
+
+    # A smooth loss with a penalty that is not convex.
+
+    def fixed_point(self, x: Array, fitted: Array, correlation: Array, steps: Array, norms: Array) -> Verdict:
+        """Judge x by how far a prox-gradient step moves it. `correlation` is −Aᴴ∇F(Ax), and `norms` are the columns'.
+
+        The move is relative to x. The penalised entries must pass alone too, or a large intercept would hide them;
+        and what the step would gain must be small beside the objective, or any large entry would hide another.
+        """
+        f, v = self.f, x + scale_rows(steps, correlation)
+        # At its threshold the prox has two values, and rounding must not decide which of them counts.
+        moved = f.prox(v, steps * (1 + NEGLIGIBLE))
+        change, size = magnitudes(moved - x), np.maximum(magnitudes(x), magnitudes(moved))
+        if ((magnitudes(moved) == 0) & (change > 0)).any():
+            change = np.minimum(change, magnitudes(f.prox(v, steps * (1 - NEGLIGIBLE)) - x))
+        objective, is_penalised = self.objective(x, fitted), np.ones(len(x))
+        is_exact = self.is_exact_fit(x, fitted, self.loss.value(fitted))
+        gain = 0.0 if is_exact else relative(inner(change, change / steps) / 2, objective, 0.0)
+        # Rounding in the correlations moves even an entry whose true value is zero. The gain has counted that.
+        change[change <= EXACT * norm(self.loss.gradient(np.zeros_like(fitted))) * norms * steps] = 0
+        is_penalised[self._free[norms[self._free] > 0]] = 0
+        moves = (norm(w * change) / max(norm(w * size), TINY) for w in (is_penalised, is_penalised * norms, norms))
+        return Verdict(objective, float(np.max([gain, *moves])))
+
+    # Many real lassos or elastic nets on one matrix. Arrays have a row for each problem.
+
+    def batch(
+        self, factors: Array, xs: Array, thetas: Array, sizes: Array, correlations: Array, fitted: Array | None = None
+    ) -> tuple["Verdicts", Array]:
+        """`duality_gap` for f times each of the `factors`, with item 2 by norms alone, and with no exception.
+
+        `sizes` has each ‖θ‖. Without `fitted` the loss is a squared error, and θ is b − Ax, before the loss's weight.
+        """
+        loss, f, norms, n = self.loss, self.f, self.A.column_norms, self.A.shape[1]
+        weight, squares = loss.lipschitz if fitted is None else 1.0, sizes**2
+        data = np.atleast_2d(loss.b.T) if fitted is None else fitted
+        data_norms = np.sqrt(np.vecdot(data, data)) + np.zeros(len(xs))
+        by_column = np.full(n, f.row_mu), np.full(n, f.curvature()), *ends(f.box, n), norms
+        costs, scales, conjugates, lengths = _penalty_terms(
+            xs, correlations, factors / weight, sizes, data_norms / math.sqrt(n), *by_column
+        )
+        if fitted is None:
+            losses, duals = squares / 2, np.vecdot(data, thetas) / scales - squares / scales**2 / 2
+            sums = lengths + 2 * data_norms
+        else:
+            assert isinstance(loss, Likelihood)
+            losses, feasible = loss.terms(fitted) @ loss.weights, thetas / scales[:, None]
+            duals = loss.dual_terms(feasible) @ loss.weights - (0 if loss.offset is None else feasible @ loss.offset)
+            sums = lengths + data_norms + self._data_norm
+        objectives, bounds = losses + costs, np.fmax(duals - conjugates, 0)
+        errors = (np.abs(objectives - bounds) + EPS * sizes * sums) / np.maximum(objectives, TINY)
+        return Verdicts(weight * objectives, errors), np.where(bounds > 0, scales / weight, np.inf)
+
+
+class Verdicts(NamedTuple):
+    """The objective and the error of each problem of a batch."""
+
+    objective: Array
+    error: Array
+
+    def hold(self, tol: float) -> Array:
+        """Which of the problems are converged to `tol`."""
+        return self.error <= tol
+
+    @property
+    def bound(self) -> Array:
+        return self.objective * (1 - self.error)
+
+    def each(self) -> list[Verdict]:
+        """Return the verdicts one by one, with their rounding as part of their gaps."""
+        rows = np.column_stack([self.objective, self.error, self.bound]).tolist()
+        return [Verdict(objective, error, bound=bound) for objective, error, bound in rows]
+
+
+class Block(NamedTuple):
+    """A term h(x) of a two-block problem, its matrix K in the constraint, and a unit for each entry of x."""
+
+    h: Any
+    K: Any
+    x: Array
+    units: Array
+
+
+def two_block_gap(blocks: Sequence[Block], b: Array, lam: Array) -> Verdict:
+    """Judge a point of min f(x) + g(y), Ax + By = b, by the bound ⟨λ, b⟩ − f*(Aᴴλ) − g*(Bᴴλ).
+
+    Each term is a `simplified` loss, or a convex penalty with no free entry, so shrinking λ makes it feasible. The
+    constraint is left to `kkt_residuals`.
+    """
+    pulls = [K.H @ lam for _, K, _, _ in blocks]
+    needs = (
+        h.dual_scale(-v) if isinstance(h, Loss) else min(h.dual_scales(v))
+        for (h, *_), v in zip(blocks, pulls, strict=True)
+    )
+    scale, objective, forgiven = max(1.0, *needs), 0.0, 0.0
+    bound, rounding = inner(lam, b) / scale, EPS * inner(np.abs(lam), np.abs(b))
+    for (h, K, x, _), v in zip(blocks, pulls, strict=True):
+        objective += (value := h.value(x))
+        bound += h.dual_value(-v / scale) if isinstance(h, Loss) else -h.conjugate_inside(v / scale)
+        rounding += EPS * inner(np.abs(lam), term_sizes(K, x))
+        if isinstance(h, Loss) and Verifier(Identity(len(x)), h, None).is_exact_fit(x, x, value):
+            forgiven += value
+    if objective == forgiven:
+        return Verdict(objective, 0.0, bound=0.0)
+    return Verdict(
+        objective, relative(objective - bound, objective, bound), 0.0, relative(rounding, objective, bound), bound
+    )
+
+
+def kkt_residuals(blocks: Sequence[Block], b: Array, lam: Array, rows: Array, shares: Sequence[float]) -> list[float]:
+    """How far a point is from Ax + By = b, Aᴴλ ∈ ∂f(x) and Bᴴλ ∈ ∂g(y). Small residuals are no proof by themselves.
+
+    `rows` and the blocks' units make the matrices' rows and columns alike. In those units, the first residual is
+    relative to the largest of its terms. The others are the relative moves of x = prox(x + t·Aᴴλ), where t is the size
+    of x over that of λ, or the best of these `shares` of it. If the solution or λ is zero, the data set a size.
+    """
+    images = [K @ x for _, K, x, _ in blocks]
+    size, slope = max(norm(rows * v) for v in (*images, b)), norm(lam / rows)
+    least_size = least_slope = 0.0
+    for h, _, x, units in blocks:
+        if 0 < (lipschitz := getattr(h, "lipschitz", math.inf)) < math.inf:
+            data = h.gradient(0 * x) / lipschitz
+            least_slope += lipschitz * np.median(units * (np.abs(x) + np.abs(data)))
+        else:
+            data = h.b if isinstance(h, Loss) else 0 * x
+        least_size += np.median(np.abs(data) / units)
+    size, slope = size + math.sqrt(EPS) * least_size, slope + math.sqrt(EPS) * least_slope
+    moves = [
+        min(_move(block, block.K.H @ lam, max(size, norm(block.x / block.units)), slope, share) for share in shares)
+        for block in blocks
+    ]
+    return [norm(rows * (sum(images) - b)) / (size or 1.0), *moves]
+
+
+def _move(block: Block, pull: Array, size: float, slope: float, share: float) -> float:
+    """A user's prox takes one step for all the entries, so it is called once for each unit."""
+    h, _, x, units = block
+    if not (hasattr(h, "prox") and getattr(h, "has_prox", True)):
+        return norm(units * (h.gradient(x) - pull) / np.maximum(slope + h.lipschitz * units**2 * size, TINY))
+    moved = np.empty_like(x, np.result_type(x, pull))
+    for unit in np.unique(units):
+        t = float(share * unit**2 * (size or 1.0) / max(slope, _LEAST_SLOPE))
+        moved[units == unit] = h.prox(x + t * pull, t)[units == unit]
+    return norm((moved - x) / units) / max(share * size, TINY)
+
+
+def relative(amount: float, objective: float, bound: float) -> float:
+    """An amount as a share of the objective; infinite if that means nothing."""
+    share = amount / max(abs(objective), bound, TINY)
+    return share if math.isfinite(share) else math.inf
+
+
+def term_sizes(K: Any, x: Array) -> Array:
+    """For each row of Kx, about the root of its terms' summed squares. Random signs keep them from cancelling."""
+    rng, sizes = np.random.default_rng(0), np.abs(x)
+    squares = sum(np.abs(K @ (rng.standard_normal(x.shape) * sizes)) ** 2 for _ in range(_PROBES))
+    return np.sqrt(squares / _PROBES)
+
+
+def gram_correlations(gram: Array, norms: Array, c: Array, xs: Array, b: Array, sizes: Array, slight: float) -> Any:
+    """Aᵀ(b − Ax) for each row x, as c − Gx with c = Aᵀb and G = AᵀA. `sizes` has the residuals' norms.
+
+    That form cancels, so each is enlarged by what may have been lost: ε√(m + n) times its terms. It is None if that
+    would add more than the share `slight` to a gap.
+    """
+    terms = np.sqrt(np.vecdot(b, b)) + np.abs(xs) @ norms
+    lost = EPS * math.sqrt(b.shape[-1] + len(gram)) * terms
+    if not ((lost * terms <= slight * sizes**2).all() and (lost <= ORTHOGONAL / 2 * sizes).all()):
+        return None
+    correlations = c - xs @ gram
+    return correlations + np.copysign(np.outer(lost, norms), correlations)
+
+
+def beyond_the_clipping(clipped: Verdict, constant: float, added_to_the_bound: float) -> Verdict:
+    """The verdict for data whose far outliers were clipped: it must hold for both, with the same θ.
+
+    Unclipping adds a `constant` to the objective at x, and ⟨θ, b − clipped b⟩ to the bound.
+    """
+    objective = clipped.objective + constant
+    gap = relative(clipped.gap * clipped.objective + constant - added_to_the_bound, objective, 0.0)
+    return clipped._replace(objective=objective, gap=max(abs(clipped.gap), gap), bound=None)
+
+
+@kernel
+def _penalty_terms(
+    xs: Array,
+    correlations: Array,
+    factors: Array,
+    sizes: Array,
+    data: Array,
+    mu: Array,
+    ridge: Array,
+    low: Array,
+    high: Array,
+    norms: Array,
+) -> tuple[Array, Array, Array, Array]:
+    """For each row of a batch: f(x), the divisor that makes θ feasible, f*(v) with item 1, and ‖norms·x‖."""
+    costs, scales, conjugates, lengths = np.zeros(len(xs)), np.ones(len(xs)), np.zeros(len(xs)), np.zeros(len(xs))
+    for k in range(len(xs)):
+        x, v, factor, cost, squares, charge, is_norm = xs[k], correlations[k], factors[k], 0.0, 0.0, 0.0, True
+        for j in range(len(x)):
+            cost += mu[j] * abs(x[j]) + ridge[j] / 2 * x[j] ** 2
+            squares += (norms[j] * x[j]) ** 2
+        costs[k], lengths[k] = factor * cost, math.sqrt(squares)
+        for j in range(len(x)):
+            size, level = abs(v[j]), factor * mu[j]
+            if size <= level and low[j] <= 0 <= high[j]:
+                continue
+            if factor * ridge[j] > 0 or math.isfinite(high[j] if v[j] > 0 else low[j]):
+                is_norm = False
+            elif level > 0:
+                scales[k] = max(scales[k], size / level)
+            elif norms[j] > 0:
+                is_rounding = size <= ORTHOGONAL * norms[j] * sizes[k]
+                charge += size * max(abs(x[j]), data[k] / norms[j]) if is_rounding else np.inf
+            is_norm &= low[j] <= 0 <= high[j]
+        conjugates[k] = charge
+        for j in range(0 if is_norm else len(x)):
+            conjugates[k] += _conjugate(v[j] / scales[k], factor * mu[j], factor * ridge[j], low[j], high[j])
+    return costs, scales, conjugates, lengths
+
+
+@helper
+def _conjugate(v: float, mu: float, ridge: float, low: float, high: float) -> float:
+    """The largest vx − μ|x| − ½·ridge·x² within the bounds, for a v at which that is finite."""
+    x = min(max(math.copysign(abs(v) - mu, v) / ridge if abs(v) > mu else 0.0, low), high)
+    x = x if math.isfinite(x) else min(max(0.0, low), high)
+    return v * x - mu * abs(x) - ridge / 2 * x**2
