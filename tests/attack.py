@@ -193,7 +193,7 @@ class Case:
         noise = self._penalty_of_rounding(x)
         rounding += 1e-7 * self.size * (loss.value(z) <= self.f.value(x) <= noise)
         if not loss.is_of_a_difference:
-            return loss.value(z) if loss.value(z) <= EXACT**2 * loss.magnitude() else 0.0
+            return loss.value(z) + min(noise, 1e-7) if loss.value(z) <= EXACT**2 * loss.magnitude() else 0.0
         if not (loss.constraint or (np.abs(loss.misfit(z)) <= rounding).all()):
             return 0.0
         return loss.value(z) + (self.f.value(x) if self.f.value(x) <= noise else 0.0)

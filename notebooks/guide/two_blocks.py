@@ -70,7 +70,7 @@ first
 
 # %% [markdown]
 # The products are those with $A$ and with $B$. TAS-ADM needs many, because it solves its y-step exactly, and with this
-# $B$ that takes an inner iteration. `check` judges one point. For a convex problem it asks cvxpy too.
+# $B$ that takes an inner iteration. `check` judges one point. For a convex problem it finds the duality gap too.
 
 # %%
 iterates = algorithms.tas_adm(convex.f, g, A, B, b, beta=0.3, adaptive=False)
@@ -100,7 +100,7 @@ second
 figure, both = style.panels(1, 2, sharey=True)
 for axes, race, title in zip(both, (first, second), ("f = μ‖x‖₁", "f counts the non-zeros"), strict=True):
     race.plot(axes, against="iterations").get_legend().remove()
-    axes.set(title=title, ylabel="largest KKT residual")
+    axes.set(title=title, ylabel="KKT residual, or duality gap")
 style.legend(figure)
 lab.figure(figure, "two_blocks", "Three methods on a convex problem, and on one that is not.")
 

@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
     gap: float
     violation: float = 0.0
     rounding: float = 0.0
-    bound: float | None = None
+    bound: Any = None
     is_estimate: bool = False
 
     @property
@@ -94,24 +94,24 @@ class Verifier:
 
     def duality_gap(self, x: Array, fitted: Array, dual: Dual, tol: float) -> tuple[Verdict, float]:
         """Judge x by a dual point. Also returns the divisor that made that point feasible."""
-        asked = dual.correlation if dual.pulled_back is None else dual.correlation - dual.pulled_back
-        v = self._feasible_part(asked if dual.v is None else dual.v)
+        v, e = self._split(dual)
         bound, scale = self.bound(dual.theta, v, dual.us)
-        if v is not asked and scale < math.inf:
-            bound -= self._charge(asked - v, x, fitted, dual) / scale
+        if e is not None and scale < math.inf:
+            bound -= self._charge(e, x, fitted, dual) / scale
             bound, scale = max((bound, scale), (self._bound_at_zero(v, dual.us), math.inf))
-        return self.against(x, fitted, bound, tol, dual.theta / scale), scale
+        return self.against(x, fitted, bound, tol, dual.theta if scale == 1 else dual.theta / scale), scale
 
-    def _feasible_part(self, v: Array) -> Array:
-        """v without what no shrinking can mend: where x is free of cost and of bounds, f* is finite at zero alone."""
-        free, box = self._free, self.f.box
-        if box is None and len(free) == len(v):
-            return np.zeros_like(v)
-        if not len(free):
-            return v
-        v = v.copy()
-        v[free] -= v[free] if box is None else box.on(free).endless(v[free])
-        return v
+    def _split(self, dual: Dual) -> tuple[Array, Array | None]:
+        """Return v, and e unless that is zero. Where x is free of cost and of bounds, f* needs v to be zero."""
+        box = self.f.box
+        if self.terms and box is None:
+            return np.zeros(0), None if dual.correlation is dual.pulled_back else dual.correlation - dual.pulled_back
+        asked = dual.correlation if dual.pulled_back is None else dual.correlation - dual.pulled_back
+        v = asked if dual.v is None else dual.v
+        if len(free := self._free):
+            v = v.copy()
+            v[free] -= v[free] if box is None else box.on(free).endless(v[free])
+        return v, None if v is asked else asked - v
 
     @cached_property
     def _free(self) -> Array:
@@ -164,39 +164,41 @@ class Verifier:
         """
         loss_value, penalty, violation = self.loss.value(fitted), self.penalty(x), self.loss.violation(fitted)
         objective = loss_value + penalty
+
+        def judged(excess: float, counts_the_kinks: bool) -> Verdict:
+            if not abs(gap := relative(excess, objective, bound)) <= tol:
+                return Verdict(objective, gap, violation, bound=bound, is_estimate=tol < math.inf)
+            slopes = np.zeros(fitted.shape) if theta is None else theta
+            if counts_the_kinks and (theta is None or not isinstance(self.loss, Smooth)):  # else θ is the slope
+                slopes = np.maximum(np.abs(slopes), np.abs(self.loss.gradient(fitted)))
+            slight = min(_SLIGHT * tol, _SLIGHTEST) * abs(objective)
+            rounding = self._loss_rounding(x, fitted, slopes, slight) + self.penalty_rounding(x)
+            proven = bound - rounding if theta is not None and bound else bound
+            return Verdict(objective, gap, violation, relative(rounding, objective, bound), proven)
+
+        if (verdict := judged(objective - bound, True)).holds(tol) and tol < math.inf:
+            return verdict
         if bound <= objective and self.is_zero(x, fitted, loss_value, penalty):
             return Verdict(objective, 0.0, violation, 0.0, 0.0)
-        excess, is_exact = objective - bound, self.is_exact_fit(x, fitted, loss_value)
-        gap = relative(max(excess - loss_value, 0.0) if is_exact and excess > 0 else excess, objective, bound)
-        if not abs(gap) <= tol:
-            return Verdict(objective, gap, violation, bound=bound, is_estimate=tol < math.inf)
-        slopes = np.zeros(fitted.shape) if theta is None else np.abs(theta)
-        if not (is_exact or (theta is not None and isinstance(self.loss, Smooth))):
-            slopes = np.maximum(slopes, np.abs(self.loss.gradient(fitted)))
-        of_the_loss = self._loss_rounding(x, fitted, slopes, min(_SLIGHT * tol, _SLIGHTEST) * abs(objective))
-        rounding = of_the_loss + self.penalty_rounding(x)
-        proven = bound if theta is None or not theta.any() else bound - rounding
-        return Verdict(objective, gap, violation, relative(rounding, objective, bound), proven)
+        if loss_value and bound <= objective and self.is_exact_fit(x, fitted, loss_value):
+            return judged(max(penalty - bound, 0.0), False)
+        return verdict
 
     def _loss_rounding(self, x: Array, fitted: Array, slopes: Array, slight: float) -> float:
-        """Item 2: first by the Cauchy–Schwarz inequality, and sample by sample if that gives too much."""
-        sums = norm(scale_rows(self.A.column_norms, x)) + norm(fitted) + self._data_norm
+        """Item 2: first by the Cauchy–Schwarz inequality, and sample by sample if that gives more than is `slight`."""
+        sums = self.A.column_norms.max() * norm(x) + norm(fitted) + self._data_norm
         if (rough := EPS * norm(slopes) * sums) <= slight:
             return rough
-        return EPS * inner(slopes, self._fitted_terms(x, fitted))
+        return EPS * inner(np.abs(slopes), self._fitted_terms(x, fitted))
 
     def _fitted_terms(self, x: Array, fitted: Array) -> Array:
-        return np.maximum(term_sizes(self.A, x), np.abs(fitted)) + self._data
-
-    @cached_property
-    def _data(self) -> Array:
-        """The sizes of what the loss adds to the fitted values."""
-        loss = self.loss
-        return np.abs(loss.b) * loss.is_of_a_difference + np.abs(loss.shifted(0.0))
+        """Return the size of what is summed for each sample: the terms of Ax, the data and the offset."""
+        data = np.abs(self.loss.b) * self.loss.is_of_a_difference + np.abs(self.loss.shifted(0.0))
+        return np.maximum(term_sizes(self.A, x), np.abs(fitted)) + data
 
     @cached_property
     def _data_norm(self) -> float:
-        return norm(self._data)
+        return norm(self.loss.b) * self.loss.is_of_a_difference + norm(self.loss.shifted(np.zeros(())))
 
     def penalty_rounding(self, x: Array) -> float:
         """Item 3. One subtraction is exact to its own last digit, so it does not count."""
@@ -208,10 +210,8 @@ class Verifier:
         A misfit may also be the share `leeway` of the data's spread.
         """
         loss = self.loss
-        if loss_value == 0 or not loss_value <= self._most_at_an_exact_fit:
-            return loss_value == 0
-        if not loss.is_of_a_difference:  # near its zero a likelihood is a square
-            return loss_value <= EXACT**2 * loss.magnitude()
+        if not 0 < loss_value <= self._most_at_an_exact_fit or not loss.is_of_a_difference:
+            return loss_value <= self._most_at_an_exact_fit
         # Solving mixes the samples' errors, so each may have a typical one's too; but not that of a far larger one.
         weights = loss.sample_weights
         terms, data = weights * (self._fitted_terms(x, fitted) + loss.baseline), weights * loss.b
@@ -221,17 +221,23 @@ class Verifier:
 
     @cached_property
     def _most_at_an_exact_fit(self) -> float:
-        """A generous limit, which spares most points the test."""
+        """The loss at half the digits of the largest datum; for a likelihood, which is a square there, at `EXACT`."""
         loss = self.loss
-        return math.sqrt(EPS) * (loss.value(loss.baseline + np.zeros_like(loss.b)) + loss.magnitude())
+        if not loss.is_of_a_difference:
+            return EXACT**2 * loss.magnitude()
+        data = -loss.misfit(np.zeros(()))
+        return loss.value(data + math.sqrt(EPS) * (np.abs(data).max() + loss.baseline))
 
     def is_zero(self, x: Array, fitted: Array, loss_value: float, penalty: float) -> bool:
         """Whether the loss and the penalty are both zero but for rounding, so that x needs no dual point.
 
         No solver can see a loss that is below the rounding of the penalty. Half the digits of the data then suffice.
         """
-        leeway = math.sqrt(EPS) * (loss_value <= penalty)
-        return self.is_exact_fit(x, fitted, loss_value, leeway) and self._is_penalty_zero(x, penalty)
+        if not self.is_exact_fit(x, fitted, loss_value, leeway=math.sqrt(EPS) * (loss_value <= penalty)):
+            return False
+        # The penalty's rounding grows with x, without limit, so it must be small beside the data too.
+        is_small = self.loss.constraint or penalty <= math.sqrt(EPS) * self.loss.magnitude()
+        return is_small and self._is_penalty_zero(x, penalty)
 
     def _is_penalty_zero(self, x: Array, penalty: float) -> bool:
         """Whether each Dₖx is only rounding. The harmonic mean sets its level, since coarse rows cannot raise that."""

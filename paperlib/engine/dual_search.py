@@ -93,11 +93,13 @@ class DualSearch:
         if is_linear and (objective := self.penalty.value(x)) and (scale := inner(correlation, x) / objective) > 0:
             theta, correlation = theta / scale, correlation / scale  # so that θ has about its final size
         is_faint = self._levels.min() < _FAINT * norm(theta)
-        if tol < math.inf and (is_faint or len(self._free)):
+        free = self._free
+        is_askew = len(free) > 0 and not self._is_orthogonal(theta, correlation[free], _UNMENDED)
+        if tol < math.inf and (is_faint or is_askew):
             hoped = self._if_mended(x, fitted, theta, correlation, is_faint)
             if hoped.error > tol and not self.verifier.is_exact_fit(x, fitted, self.loss.value(fitted)):
                 return hoped, theta
-        if len(self._free):
+        if is_askew:
             theta, correlation = self._orthogonalised(x, fitted, theta, correlation)
         if is_faint and theta.any():
             return self._with_faint_bounds(x, fitted, theta, correlation, tol)
@@ -155,6 +157,10 @@ class DualSearch:
         rows, excess = (columns.matrix * factors * root[:, None]).conj().T, scale_rows(1 - kept, correlation[held])
         return theta - scale_rows(root, np.linalg.lstsq(rows, scale_rows(factors, excess))[0])
 
+    def _is_orthogonal(self, theta: Array, products: Array, cosine: float) -> bool:
+        """Whether these products of θ with the unpenalised columns are all within this cosine of zero."""
+        return bool((magnitudes(products) <= cosine * norm(theta) * self.A.column_norms[self._free]).all())
+
     def _orthogonalised(self, x: Array, fitted: Array, theta: Array, correlation: Array) -> tuple[Array, Array]:
         """Move θ so that it is feasible for the unpenalised columns, which scaling cannot do; else give zero."""
         A, free, size = self.A, self._free, norm(theta)
@@ -164,8 +170,7 @@ class DualSearch:
         bound = ~box.at_a_bound(x[free]) if is_bounded else np.ones(len(free), bool)
         for attempt in range(_PROJECTIONS + 1):
             outside = box.inward(correlation[free], x[free]) if is_bounded else correlation[free]
-            cosine = ORTHOGONAL if attempt else _UNMENDED
-            if (magnitudes(outside) <= cosine * norm(theta) * A.column_norms[free]).all():
+            if self._is_orthogonal(theta, outside, ORTHOGONAL if attempt else _UNMENDED):
                 return theta, correlation
             if attempt == _PROJECTIONS:
                 break

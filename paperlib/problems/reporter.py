@@ -109,7 +109,8 @@ class Reporter:
                 Result(
                     x,
                     dual,
-                    *found[:2],
+                    found.objective,
+                    found.gap,
                     residual,
                     history=history,
                     intercept=c,

@@ -31,7 +31,7 @@ class Gradient(Operator):
         return self.scales == (1.0,)
 
     @property
-    def column_norms(self) -> Array:  # type: ignore[override]
+    def column_norms(self) -> Array:
         """Those of a point inside the grid. One at an edge enters fewer differences."""
         return np.full(self.shape[1], math.sqrt(2) * math.hypot(*self.scales))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from paperlib.algorithms._fista import accelerated, next_theta
-from paperlib.core.arrays import NEGLIGIBLE, Array, inner, norm
+from paperlib.core.arrays import NEGLIGIBLE, TINY, Array, inner, norm
 from paperlib.core.driver import State
 from paperlib.core.loss import Smooth
 from paperlib.core.penalty import prox_gradient
@@ -32,7 +32,7 @@ def accelerated_gradient(form: StandardForm, start: State, level: float) -> Iter
         gradient, raised = A.H @ slope, f.times(level) if level > 1 else f
         while True:
             Ax = A @ (x := prox_gradient(raised, z, gradient, t))
-            if not searching or _descends(loss, slope, Az, Ax, norm(x - z) ** 2 / t):
+            if not searching or t < TINY or _descends(loss, slope, Az, Ax, norm(x - z) ** 2 / t):
                 t *= _LONGER if searching else 1
                 return x, Ax
             t *= _SHORTER

@@ -37,18 +37,19 @@ def interior_point(
 def _candidates(
     layout: stacking.Layout, form: StandardForm, near: float, budget: Budget
 ) -> Iterator[tuple[State, float]]:
-    """Those whose relative error is below `near`, each with that error. If there is none, the last."""
+    """Yield the iterates whose relative error is below `near`, each with that error; and then the best of all."""
     # At an exact fit the objective is only noise. So is an error this small, which is then worth the verifier's look.
     K, noise = layout.K, form.loss.magnitude() * (near * EPS if form.loss.linear_beyond else ROUNDING)
     for factor in systems.factorings(layout):
-        last = None
+        best = None
         with suppress(np.linalg.LinAlgError):
-            for last in mehrotra(K, factor, np.zeros(K.n)):
-                error = max(last.error - noise, 0.0) / max(last.objective, TINY)
+            for iterate in mehrotra(K, factor, np.zeros(K.n)):
+                best = best if best and not iterate.error <= best.error else iterate
+                error = max(iterate.error - noise, 0.0) / max(iterate.objective, TINY)
                 if error <= near or budget.is_late:
-                    yield _candidate(K, form, last, with_zeros=True), error
-        if last is not None and math.isfinite(last.error):
-            yield _candidate(K, form, last, with_zeros=False), 0.0
+                    yield _candidate(K, form, iterate, with_zeros=True), error
+        if best is not None and math.isfinite(best.error):
+            yield _candidate(K, form, best, with_zeros=False), 0.0
 
 
 def _candidate(K: stacking.Stack, form: StandardForm, iterate: Iterate, with_zeros: bool) -> State:
