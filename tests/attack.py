@@ -188,7 +188,7 @@ class Case:
         return worst
 
     def _of_an_exact_fit(self, loss, x, z):
-        terms = np.abs(self.A) @ np.abs(x) + np.abs(z) + np.abs(loss.b)
+        terms = np.abs(self.A) @ np.abs(x) + np.abs(z) + np.abs(loss.b) + self.intercept * np.median(np.abs(loss.b))
         rounding = EXACT * (terms + np.median(terms * self.weights) / self.weights)
         noise = self._penalty_of_rounding(x)
         rounding += 1e-7 * self.size * (loss.value(z) <= self.f.value(x) <= noise)

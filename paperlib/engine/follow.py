@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import Array
+from paperlib.core.arrays import EPS, Array
 from paperlib.core.driver import State
 from paperlib.core.memory import Shortage
 from paperlib.core.result import CALLBACK, CONVERGED, DIVERGED, INFEASIBLE, LIMIT, OUT_OF_TIME, STALLED
+from paperlib.core.verifier import term_sizes
 from paperlib.engine.budget import Budget
 from paperlib.engine.dual_search import Certificate
 from paperlib.engine.form import StandardForm
@@ -90,6 +91,8 @@ class _Log:
         is_tie = abs(ours.objective - theirs.objective) <= self.rules.tol * abs(ours.objective)
         if is_tie or new.form.loss.constraint or ours.violation or theirs.violation:
             return ours.error <= theirs.error
+        if new.route != old.route:  # else x = 0 could beat a polynomial whose penalty is all rounding
+            return _unrounded(new) < _unrounded(old) or math.isnan(theirs.objective)
         return ours.objective < theirs.objective or math.isnan(theirs.objective)
 
     def is_disproved(self) -> bool:
@@ -174,6 +177,16 @@ def _watched(status: str, log: _Log) -> str:
     shown = status if status in _FINAL else RUNNING
     wants_to_stop = log.rules.watch(Ending(log.latest, shown, log.iterations, {}))
     return CALLBACK if wants_to_stop and shown == RUNNING else status
+
+
+def _unrounded(seen: Seen) -> float:
+    """Return the objective without the part of each Dx that rounding could have made. It only ranks points."""
+    x, objective = seen.found.x, seen.found.verdict.objective
+    for D, g in seen.form.terms:
+        if not D.is_one_subtraction:
+            sizes = np.abs(D @ x)
+            objective -= g.value(np.minimum(sizes, _ROUNDINGS * EPS * term_sizes(D, x)))
+    return objective
 
 
 def _is_lost_in_rounding(best: Seen, least_error: float, tol: float) -> bool:

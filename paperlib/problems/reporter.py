@@ -69,7 +69,7 @@ class Reporter:
             x=found.x[: self._A.shape[1]].copy(),
             dual=dual,
             objective=verdict.objective,
-            gap=verdict.error if penalty.has_dual else None,
+            gap=float(verdict.error) if penalty.has_dual else None,
             residual=found.residual,
             converged=status == CONVERGED,
             status=status,
