@@ -26,63 +26,43 @@
 profile = "paper"  # or "quick", for small sizes
 seed = 0
 m = 512  # rows,
-n = 1024  # columns
+n = 2048  # columns, of which the text has half as many,
 s = 80  # and non-zeros, each multiplied by
 multiples = [4, 5, 6]  # the paper's i
-tau = 4 / 3
-growth = 10.0  # the factor on β,
-period = 26  # once in this many iterations of LR-ADMM,
-period_inner = 5  # or of R-ADMM
-beta_max = 1e8
 tol = 1e-8
-max_iter = 3000
-trials = 10
+max_iter = 1500
+trials = 4
 
 # %%
 import numpy as np
 
-from paperlib.algorithms import L1, State, growing, lr_admm, refined_admm, step_and_residual
-from paperlib.core.operators.counting import Counting
 from paperlib.datasets import papers
 from paperlib.display import style
-from paperlib.reproduce.findings import Claims, ahead, every, faster, similar_counts, unless_unmatched, vague
+from paperlib.reproduce.findings import Claims, ahead, every, faster, vague
 from paperlib.reproduce.lab import Lab
-from paperlib.reproduce.measure import reaching, timed
-from paperlib.reproduce.published import published
+from paperlib.reproduce.six_methods import FITTED, IN_WORDS, Prepared
 from paperlib.reproduce.verdicts import COUNT_NOISE, span
 
 lab = Lab("basis_pursuit/4_1_block_sizes", profile, seed)
-m, n, s, multiples = lab.quick(m=128, n=256, s=20, multiples=[1, 2, 3])
-trials = lab.quick(trials=3)
+m, n, s, multiples = lab.quick(m=128, n=512, s=20, multiples=[1, 2])
+trials = lab.quick(trials=2)
 
 # %% [markdown]
-# ## The penalty
+# ## The reading
 #
-# The paper starts from $\beta_0 = \|b\|_1/n$ and prints the schedule
-#
-# $$\beta_k = \min(10\,\beta_{k-1},\ \beta_{\max}).$$
-#
-# Taken in every iteration, it keeps both methods from the solution. So β grows once in 26 iterations of LR-ADMM, and
-# once in five of R-ADMM. That is a **fit** to the tables of section 4.2, whose notebook says how it was found.
+# As printed, the schedule for the penalty β keeps both methods from the solution. We use the reading under which the
+# tables of section 4.2 come out, and which that notebook explains: the matrices are twice as wide as printed, and β
+# grows tenfold once in 26 iterations of LR-ADMM, and once in five of R-ADMM. It is a **fit**. Under it, our counts for
+# both methods at this tolerance are within a few per cent of the published ones.
 #
 # Time is measured twice: in CPU seconds on one thread, and in products with $C$, where a block counts its share of the
 # columns. The norms $\|A\|$ and $\|B\|$ are given.
 
 
 # %%
-def solve(method, instance, share, seed, rule=None, tol=tol):
-    """By default it stops on the distance from the solution."""
-    C, b, rng = Counting(instance.A), instance.b, np.random.default_rng([seed, 1])
-    n1, u, lam = round(share * C.shape[1]), rng.standard_normal(C.shape[1]), rng.standard_normal(len(b))
-    A, B, start = C.block(0, n1), C.block(n1, len(u)), State(x=u[:n1], y=u[n1:], dual=lam)
-    gamma1, gamma2 = 1 / A.norm_squared, 1 / B.norm_squared  # before the clock starts
-    beta = growing(np.abs(b).sum() / len(u), growth, beta_max, period_inner if method == "R-ADMM" else period)
-    if method == "R-ADMM":
-        iterates = refined_admm(L1(), L1(), A, B, b, beta=beta, start=start)
-    else:
-        iterates = lr_admm(L1(), L1(), A, B, b, beta=beta, tau=tau, gamma1=gamma1, gamma2=gamma2, start=start)
-    rule = rule or (lambda _, state: instance.error(np.r_[state.x, state.y]))
-    return timed(iterates, rule, tol, max_iter, lambda _: {"products": C.passes})
+def solve(method, instance, share, seed):
+    """Its totals and its trace, with this share of the columns in the first block."""
+    return next(Prepared(method, instance, share).run(FITTED, "random", seed, [tol], max_iter, by_distance=True))
 
 
 # %% [markdown]
@@ -94,7 +74,7 @@ instance = papers.exact_sparse(m, n, s, seed)
 figure, both = style.panels(1, 2, sharey=True)
 for axes, method in zip(both, methods, strict=True):
     for (split, share), dashes in zip(splits.items(), (":", "--", "-", "-.", ":"), strict=True):
-        history = solve(method, instance, share, seed).history
+        history = solve(method, instance, share, seed)[1].history
         axes.semilogy(history["iteration"], history["error"], dashes, label=f"n₁ : n₂ = {split}")
     axes.set(title=method, xlabel="iteration", ylabel="relative error")
 style.legend(figure)
@@ -112,7 +92,7 @@ def block_sizes(m, n, s, seed):
     instance, rows = papers.exact_sparse(m, n, s, seed), []
     for method in methods:
         for split, share in splits.items():
-            rows.append({"method": method, "split": split, **reaching(solve(method, instance, share, seed), tol)})
+            rows.append({"split": split, **solve(method, instance, share, seed)[0]})
     return rows
 
 
@@ -139,58 +119,42 @@ lab.figure(figure, "fig_1", f"Figure 1: five splits of the columns; mean and sta
 # %% [markdown]
 # ## The claims
 #
-# A claim about a method is inconclusive unless ours matches its published counts. This section's are only in a figure,
-# so we check those of Tables 1 and 2 at the same sizes, under the stopping rule of section 4.2.
+# Every split ran on the same matrices, so they are compared matrix by matrix.
 
 
 # %%
-def table_counts(m, n, s, seed):
-    instance, rows = papers.exact_sparse(m, n, s, seed), []
-    for method in methods:
-        trace = solve(method, instance, 1 / 2, seed, step_and_residual, 1e-12)
-        rows += [{"method": method, "tol": each, **reaching(trace, each)} for each in (1e-8, 1e-12)]
-    return rows
+def over_equal_blocks(method, measure, others):
+    cost = runs[runs.method == method].pivot(index=["n", "seed"], columns="split", values=measure)
+    return cost[others].div(cost["1:1"], axis=0)
 
 
-paper = published("basis_pursuit_1_to_4")
-paper["tol"] = np.where(paper.table % 2, 1e-8, 1e-12)
-counts = lab.frame(table_counts, [case for case in cases if case["seed"] < seed + 3]).eval("i = m // @m")
-counts = counts.merge(paper[paper.table <= 2], on=["method", "tol", "i"])
-means = counts.groupby(["method", "tol", "i"])[["iteration", "iterations"]].mean()
-ratios = {name: each.iteration / each.iterations for name, each in means.groupby("method")}
-unmatched = [name for name in methods if name not in ratios or not similar_counts(ratios[name]).holds]
-for name, each in ratios.items():
-    print(f"{name}: ours over the published counts {span(each, '.2f')}")
+def spread(method):
+    """On each matrix, the most iterations of the paper's three splits over the fewest."""
+    counts = over_equal_blocks(method, "iteration", ["2:1", "1:1", "1:2"])
+    return counts.max(axis=1) / counts.min(axis=1)
 
 
-# %%
-def over_equal_blocks(measure, others):
-    cost = runs[runs.method == "R-ADMM"].pivot_table(measure, "n", "split")
-    return cost[others].div(cost["1:1"], axis=0).stack()
+def in_words(method):
+    return f"the three splits of one matrix change {method}'s count by a median of {spread(method).median() - 1:.1%}"
 
 
-equal_is_fastest = faster(*(over_equal_blocks(each, ["2:1", "1:2"]) for each in ("seconds", "products")), share=1)
+leads = (over_equal_blocks("R-ADMM", each, ["2:1", "1:2"]).min(axis=1) for each in ("seconds", "products"))
+equal_is_fastest = faster(*leads)
+insensitive = every(spread("LR-ADMM") < 1 + COUNT_NOISE, f"the counts differ by under {COUNT_NOISE:.0%}", 0.75)
+insensitive = insensitive._replace(measured=in_words("LR-ADMM"), doubt=f"{in_words('LR-ADMM').capitalize()}.")
+steadier = ahead(spread("R-ADMM") / spread("LR-ADMM"))
+steadier = steadier._replace(measured=f"{in_words('LR-ADMM')}, and R-ADMM's by {spread('R-ADMM').median() - 1:.1%}")
 
-by_split = runs.pivot_table("iteration", ["method", "n"], "split")[["2:1", "1:1", "1:2"]]
-spread = by_split.max(axis=1) / by_split.min(axis=1)
-words = f"most over fewest iterations {span(spread['LR-ADMM'], '.2f')}"
-insensitive = every(spread["LR-ADMM"] < 1 + COUNT_NOISE, f"the counts differ by under {COUNT_NOISE:.0%}")
-insensitive = insensitive._replace(measured=words, doubt=f"The {words}.")
-steadier = ahead(spread["R-ADMM"] / spread["LR-ADMM"], share=1)
-steadier = steadier._replace(measured=f"{words} against {span(spread['R-ADMM'], '.2f')}")
+counts, products = (over_equal_blocks("R-ADMM", each, ["3:1", "1:3"]).mean() for each in ("iteration", "products"))
+words = f"{span(counts, '.2f')} times the iterations of equal blocks, and {span(products, '.2f')} times the products"
+sensitive = vague(words, refuted=max(counts.max(), products.max()) < 1 + COUNT_NOISE)
+sensitive = sensitive._replace(doubt=f"“Quite” sets no threshold. On average those splits take {words}.")
 
-iterations, products = (over_equal_blocks(each, ["3:1", "1:3"]) for each in ("iteration", "products"))
-words = f"{span(iterations, '.2f')} times the iterations of equal blocks, and {span(products, '.2f')} the products"
-sensitive = vague(words, refuted=max(iterations.max(), products.max()) < 1 + COUNT_NOISE)
-
-claim = Claims(lab, "4.1", "β grows tenfold after iterations 1, 27, 53, …")
-for item, text, found, about in [
-    ("Figure 1", "R-ADMM is fastest with equal blocks", equal_is_fastest, ["R-ADMM"]),
-    ("Figure 1", "LR-ADMM is insensitive to the split", insensitive, ["LR-ADMM"]),
-    ("Figure 1", "LR-ADMM is less sensitive to the split than R-ADMM", steadier, methods),
-    ("Text", "R-ADMM is quite sensitive to splits of 1:3 and 3:1", sensitive, ["R-ADMM"]),
-]:
-    claim(item, text, fitted=unless_unmatched(found, [name for name in about if name in unmatched]), evidence="fig_1")
+claim = Claims(lab, "4.1", IN_WORDS)
+claim("Figure 1", "R-ADMM is fastest with equal blocks", fitted=equal_is_fastest)
+claim("Figure 1", "LR-ADMM is insensitive to the split", fitted=insensitive)
+claim("Figure 1", "LR-ADMM is less sensitive to the split than R-ADMM", fitted=steadier)
+claim("Text", "R-ADMM is quite sensitive to splits of 1:3 and 3:1", fitted=sensitive, evidence="fig_1")
 
 # %% [markdown]
 # ## Conclusion

@@ -9,492 +9,343 @@
 # %% [markdown]
 # # Basis pursuit, section 4.2: six methods compared
 #
-# **Finding.** The printed schedule for the penalty β freezes every method short of the solution, so the tables cannot
-# have come from it. If β grows only every 26 iterations, the counts of one method come out to within 1% at every size,
-# and those of a second roughly. We cannot match the other four, so the paper's comparisons stay open.
+# FINDING
 #
 # Which method solves $\min\|u\|_1$ subject to $Cu = b$ in the fewest iterations, and which in the least time? Sections
 # 2 and 3 have the recursions: the augmented Lagrangian method (ALM) and its linearized form (L-ALM); the alternating
 # direction method of multipliers on the primal (P-ADMM) and on the dual (D-ADMM); and the paper's refined one (R-ADMM)
 # with its linearized form (LR-ADMM).
 #
-# The data are those of section 4.1. Each method runs from a standard normal start and from zero, until
+# $C$ is Gaussian, of size $mi \times ni$ and norm one. The solution has Gaussian entries at $si$ places. Each method
+# runs from a standard normal start and from zero, until
 #
 # $$\max\big\{\|u^{k+1} - u^k\|,\ \|Cu^{k+1} - b\|\big\} \le \varepsilon.$$
 #
-# That test cannot tell a frozen iterate from a solution, so we also measure the distance from the solution.
+# That test cannot tell a solution from an iterate that has merely stopped moving. So we also measure the distance from
+# the solution, and say that a run has *frozen* if it stops further away than a millionth.
 
 # %% tags=["parameters"]
 profile = "paper"  # or "quick", for small sizes
 seed = 0
 m = 512  # rows,
-n = 1024  # columns
+n = 2048  # columns, of which the text has half as many,
 s = 80  # and non-zeros, each multiplied by
 multiples = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]  # the paper's i
-wide = [2048, 8192, 320]  # m, n and s for Figures 2 and 3
-tau = 4 / 3
-growth = 10.0  # the factor on β,
-period = 26  # once in this many iterations,
-period_inner = 5  # or in this many for ALM and R-ADMM, which have inner solvers
-beta_max = 1e8
+drawn = 4  # the i of Figures 2 and 3
 tolerances = [1e-8, 1e-12]  # ε
-max_iter = 3000
-trials = 10
-trials_large = 3  # for the sizes beyond this multiple, which take most of the time:
-largest_small = 3
+max_iter = 1500
+trials = 10  # at the smallest size and at the one that is drawn;
+trials_small = 4  # at the others below that;
+trials_large = 1  # and above it, where one takes minutes
 
 # %%
-import itertools
-
 import numpy as np
 import pandas as pd
-from numpy.linalg import norm
 
-from paperlib import algorithms
-from paperlib.algorithms import L1, State, growing
-from paperlib.core.operators.counting import Counting
-from paperlib.core.ridge import Ridge
 from paperlib.datasets import papers
 from paperlib.display import style
 from paperlib.display.tables import beside
-from paperlib.reproduce.findings import (
-    Claims,
-    ahead,
-    every,
-    faster,
-    of_a_reconstruction,
-    similar_counts,
-    unless_unmatched,
-)
+from paperlib.reproduce.comparisons import Comparisons
+from paperlib.reproduce.findings import Claims, every, of_a_reconstruction, similar_counts
 from paperlib.reproduce.lab import Lab
-from paperlib.reproduce.measure import clock, curves, timed
+from paperlib.reproduce.measure import curves
 from paperlib.reproduce.published import published
+from paperlib.reproduce.six_methods import AT_THE_SOLUTION, FITTED, IN_WORDS, NAMES, PRINTED, Prepared, Reading
 from paperlib.reproduce.verdicts import matrices, span
 
 lab = Lab("basis_pursuit/4_2_six_methods", profile, seed)
-m, n, s, multiples, wide = lab.quick(m=128, n=256, s=20, multiples=[1, 2], wide=[128, 512, 20])
-trials, trials_large = lab.quick(trials=2, trials_large=1)
+m, n, s, multiples, drawn = lab.quick(m=128, n=512, s=20, multiples=[1, 2], drawn=1)
+trials, trials_small = lab.quick(trials=2, trials_small=1)
 
 # %% [markdown]
-# ## The penalty
+# ## What the text says, and what the tables suggest
 #
-# Five of the methods start from $\beta_0 = \|b\|_1/n$, and the paper prints the schedule
+# The methods start from the penalty $\beta_0 = \|b\|_1/n$. The paper prints one schedule for all of them,
 #
-# $$\beta_k = \min(10\,\beta_{k-1},\ \beta_{\max}).$$
+# $$\beta_k = \min(10\,\beta_{k-1},\ \beta_{\max}),$$
 #
-# Taken in every iteration it freezes them all, as the first figure shows. The tables suggest what was left out. At
-# every size, P-ADMM's published counts at the two tolerances differ by about $104 = 4 \times 26$, and the tolerances
-# differ by four powers of ten. So we let β grow **tenfold after iterations 1, 27, 53, …**, for P-ADMM, L-ALM and
-# LR-ADMM alike. P-ADMM's counts need it to grow without a cap, and the paper states none for that method.
+# and gives $\beta_{\max} = 10^8$ for its own two. Taken in every iteration, it makes the threshold $1/\beta$ vanish
+# within a dozen steps. The iterate is then feasible but not sparse, and can hardly move.
 #
-# This is a **fit**. The period was read from the tables, and the iteration of the first growth was chosen at $i = 1$
-# from the zero start, among about 35 schedules. The other nine sizes and the random start test it. ALM and R-ADMM
-# take far fewer iterations, and get a period of five, which came nearest at $i = 1$.
+# The tables come out under another reading. It is a **fit**: we chose it because it matches, looking only at $i = 1$.
+#
+# 1. The matrices have $2048i$ columns, and not $1024i$. The paper's own size for Figures 2 and 3 is then $i = 4$.
+# 2. β grows tenfold only after iterations 1, 27, 53, …. P-ADMM's published counts at the two tolerances differ by
+#    $104 = 4 \times 26$, and the tolerances by four powers of ten.
+# 3. β grows for as long as it is below $10^8$, so it passes that once.
+# 4. ALM and R-ADMM, which have an inner solver, get a period of five.
+# 5. Their inner solver stops at steps of $10^{-10}$, and not of $10^{-3}/k^2$.
+# 6. P-ADMM has no cap on β, although the text applies the cap to all the methods.
+#
+# D-ADMM takes no part in this. The paper ran it from the package YALL1, and we follow that package's own rule, which
+# `paperlib.reproduce.six_methods` spells out beside the set-up of the other five. That includes its own $\beta_0$,
+# although the text gives one $\beta_0$ for all the methods.
+
+# %%
+instance = papers.exact_sparse(m, n, s, seed)
+figure, both = style.panels(1, 2, sharey=True)
+for name in NAMES:
+    method = Prepared(name, instance)
+    for axes, (title, reading) in zip(
+        both, {"printed schedule": PRINTED, "fitted reading": FITTED}.items(), strict=True
+    ):
+        [(_, trace)] = method.run(reading, "zero", seed, tolerances[:1], 400)
+        axes.semilogy(trace.history["iteration"], trace.history["distance"], **style.line(name))
+        axes.set(title=title, xlabel="iteration", xlim=(0, 400), ylim=(1e-10, 10))
+both[0].set_ylabel("relative distance from the solution")
+style.legend(figure)
+lab.figure(figure, "schedules", f"Two readings at {m}×{n}. D-ADMM follows YALL1 in both (no original figure).")
+
+# %% [markdown]
+# ## Is each departure needed?
+#
+# We undo them one at a time, at the smallest size. The last rows are our other tries for R-ADMM and for P-ADMM.
 
 
 # %%
-def fitted(method):
-    """The period and the cap."""
-    return period_inner if method in ("ALM", "R-ADMM") else period, None if method == "P-ADMM" else beta_max
+def one_reading(m, n, s, seed, reading, methods):
+    instance = papers.exact_sparse(m, n, s, seed)
+    runs = (Prepared(name, instance).run(Reading(*reading), "zero", seed, tolerances, max_iter) for name in methods)
+    return [row for run in runs for row, _ in run]
 
+
+scheduled, with_inner = [name for name in NAMES if name != "D-ADMM"], ["ALM", "R-ADMM"]
+readings = {
+    "fitted": (n, FITTED, NAMES),
+    "as printed": (n // 2, PRINTED, NAMES),
+    "1 undone: half as wide": (n // 2, FITTED, NAMES),
+    "2 undone: β grows in each iteration": (n, FITTED._replace(period=1, inner_period=1), scheduled),
+    "3 undone: β stops at its cap": (n, FITTED._replace(overshoots=False), ["L-ALM", "LR-ADMM", *with_inner]),
+    "4 undone: a period of 26": (n, FITTED._replace(inner_period=26), with_inner),
+    "5 undone: the printed inner stop": (n, FITTED._replace(inner_tol=None), with_inner),
+    "6 undone: a cap for P-ADMM": (n, FITTED._replace(caps_p_admm=True), ["P-ADMM"]),
+    "an inner stop of 1e-12": (n, FITTED._replace(inner_tol=1e-12), with_inner),
+    "an inner period of six": (n, FITTED._replace(inner_period=6), with_inner),
+    "β₀ = ‖b‖₁/m": (n, FITTED._replace(beta_by_rows=True), ["P-ADMM"]),
+    "a period of 40": (n, FITTED._replace(period=40), ["P-ADMM"]),
+}
+tried = pd.concat(
+    lab.frame(
+        one_reading,
+        [
+            {"m": m, "n": width, "s": s, "seed": seed + k, "reading": reading, "methods": names}
+            for k in range(trials_small)
+        ],
+    ).assign(label=label)
+    for label, (width, reading, names) in readings.items()
+).eval("solved = stopped and distance < @AT_THE_SOLUTION")
+
+
+def in_a_cell(runs):
+    counts = " / ".join(
+        f"{each:.0f}" if each < max_iter else "–" for each in runs.groupby("tol", sort=False).iteration.median()
+    )
+    return counts + "*" * bool((runs.stopped & ~runs.solved).any())
+
+
+paper = published("basis_pursuit_1_to_4").rename(columns={"seconds": "their_seconds"})
+theirs = (
+    paper.query("i == 1 and table > 2").groupby("method").iterations.agg(lambda v: " / ".join(f"{k:.0f}" for k in v))
+)
+cells = tried.groupby(["label", "method"], sort=False)[["tol", "iteration", "stopped", "solved"]].apply(in_a_cell)
+cells = pd.concat([theirs.to_frame("published").T, cells.unstack(fill_value="").loc[list(readings)]])[NAMES]
+lab.table(
+    cells.rename_axis("reading").reset_index(),
+    "schedules_compared",
+    f"Median iterations to the two tolerances on {matrices(trials_small)}, from zero. A dash hit the cap of "
+    f"{max_iter}, and a star marks runs that froze.",
+)
 
 # %% [markdown]
-# The paper ran D-ADMM from the package YALL1, which has a rule of its own. Version 1.4 starts from the mean of $|b_i|$.
-# On even iterations after the tenth, and at most eight times, it *divides* β by ten if the duality gap lags behind the
-# dual residual:
+# UNDONE
 #
-# $$\frac{\big|\,\|u\|_1 - b^T\lambda\,\big|}{\|u\|_1} > 50\,\frac{\|C^T\lambda - z\|}{\|z\|}.$$
-
-
-# %%
-def yall1(C, b, start):
-    beta, cuts, state = np.abs(b).mean(), 0, start
-    iterates = algorithms.dual_admm(L1(), C, b, beta=beta, start=start)
-    yield next(iterates)
-    for k in itertools.count(1):
-        previous, state = state, next(iterates)
-        yield state
-        dual_residual = (state.x - previous.x) / beta  # Cᵀλ − z, by the last line of (2.12)
-        gap = abs(1 - b @ state.dual / np.abs(state.x).sum())
-        if (
-            k > 10
-            and k % 2 == 0
-            and cuts < 8
-            and gap * norm(state.correlation - dual_residual) > 50 * norm(dual_residual)
-        ):
-            beta, cuts = beta / 10, cuts + 1
-            iterates = itertools.islice(algorithms.dual_admm(L1(), C, b, beta=beta, start=state), 1, None)
-
-
-# %% [markdown]
-# ## What a run costs
+# ## Tables 1 to 4
 #
 # Seconds belong to an implementation as much as to a method. Ours skips the columns that thresholding is sure to zero,
-# which helps the inner iterations of ALM and R-ADMM most, and D-ADMM not at all. So we also count the products with
-# $C$ or $C^T$ that each method asks for, in the same way as `paperlib.race`. A block of half the columns counts half,
-# and P-ADMM's work on $CC^T + I$ counts as many products as have the same arithmetic. The norms are given to all.
-
-
-# %%
-class Method:
-    """One of the six on one matrix, or with `build` one of your own."""
-
-    def __init__(self, name, C, b, build=None):
-        self.name, self.C, self.b, self.build, self.cut = name, Counting(C), b, build, C.shape[1] // 2
-        self.halves = self.C.block(0, self.cut), self.C.block(self.cut, C.shape[1])
-        self.norms = [each.norm_squared for each in (self.halves if name in ("R-ADMM", "LR-ADMM") else [self.C])]
-        began, self.ridge = clock(), Ridge(self.C)
-        if name == "P-ADMM":
-            self.ridge.inverse(1.0)
-        self.set_up_seconds, self.set_up_products = clock() - began, self.C.passes
-
-    def iterates(self, u, lam, every, cap):
-        C, b, beta = self.C, self.b, growing(np.abs(self.b).sum() / len(u), growth, cap or np.inf, every)
-        whole, halves = State(u, lam), State(x=u[: self.cut], y=u[self.cut :], dual=lam)
-        match self.name:
-            case "ALM":
-                return algorithms.alm(L1(), C, b, beta=beta, start=whole)
-            case "L-ALM":
-                return algorithms.linearized_alm(L1(), C, b, beta=beta, start=whole)
-            case "P-ADMM":
-                return algorithms.primal_admm(L1(), C, b, beta=beta, start=whole, ridge=self.ridge)
-            case "D-ADMM":
-                return yall1(C, b, whole)
-            case "R-ADMM":
-                return algorithms.refined_admm(L1(), L1(), *self.halves, b, beta=beta, start=halves)
-            case "LR-ADMM":
-                return algorithms.lr_admm(L1(), L1(), *self.halves, b, beta=beta, tau=tau, start=halves)
-        return self.build(C, b, whole)
-
-
-def unknowns(state):
-    return state.x if state.y is None else np.r_[state.x, state.y]
-
-
-def solve(method, instance, start, seed, schedule=None, tolerances=tolerances, max_iter=max_iter):
-    """One run, continued from each tolerance to the next. Yields its totals and its latest stretch at each."""
-    rng, (C, b, *_) = np.random.default_rng([seed, 1]), instance
-    u, lam = (rng.standard_normal(size) * (start == "random") for size in (C.shape[1], len(b)))
-    method.C.passes = method.set_up_products
-    iterates = method.iterates(u, lam, *(schedule or fitted(method.name)))
-    state, count, seconds = next(iterates), 0, method.set_up_seconds
-    for tol in tolerances:
-
-        def rule(previous, current, tol=tol):
-            step = norm(unknowns(current) - unknowns(previous))
-            if current.residual is not None:
-                return max(step, norm(current.residual))
-            return step if step > tol else max(step, norm(C @ current.x - b))  # D-ADMM pays for it only when it counts
-
-        def record(state):
-            return {"distance": instance.error(unknowns(state))}
-
-        trace = timed(itertools.chain([state], iterates), rule, tol, max(max_iter - count, 1), record)
-        trace.history["seconds"] += seconds
-        state, count, seconds = trace.state, min(count + trace.iterations, max_iter), trace.history["seconds"][-1]
-        totals = {"iteration": count, "seconds": seconds, "products": method.C.passes, "stopped": trace.stopped}
-        yield {"method": method.name, "start": start, "tol": tol, **totals, **record(state)}, trace
-
-
-# %% [markdown]
+# which helps ALM and R-ADMM most, and D-ADMM not at all. So we also count the products with $C$ or $C^T$ that each
+# method asks for. A block of half the columns counts half, and P-ADMM's work on $CC^T + I$ counts as many products as
+# have the same arithmetic. The norms are given to all.
+#
 # **To add your method, add one entry to `yours`.** It is a function of the matrix, the data and the starting `State`,
 # which yields that start and then a `State` after each iteration. It appears in the four tables and in Figures 2 and 3.
 
 # %%
 yours = {}
 
-# %% [markdown]
-# ## One problem, under both schedules
+
+def experiment(builds):
+    def six_methods(m, n, s, seed, points):
+        instance, rows = papers.exact_sparse(m, n, s, seed), []
+        for name, build in builds.items():
+            method = Prepared(name, instance, build=build)
+            for start in ("random", "zero"):
+                for row, trace in method.run(FITTED, start, seed, tolerances, max_iter):
+                    is_drawn = points and row["tol"] == tolerances[0]
+                    rows.append(
+                        row | ({"curves": curves(trace, "seconds", "distance", points=points)} if is_drawn else {})
+                    )
+        return rows
+
+    return six_methods
+
+
+counts = {i: trials if i in (1, drawn) else trials_small if i < drawn else trials_large for i in multiples}
+cases = [
+    {"m": m * i, "n": n * i, "s": s * i, "seed": seed + k, "points": 150 * (i == drawn and k == 0)}
+    for i in multiples
+    for k in range(counts[i])
+]
+line_ups = [dict.fromkeys(NAMES), *({name: build} for name, build in yours.items())]  # the six share each run
+runs = pd.concat([lab.frame(experiment(each), cases) for each in line_ups], ignore_index=True)
+runs["i"], runs["table"] = runs.m // m, 1 + (runs.tol < tolerances[0]) + 2 * (runs.start == "zero")
+runs["solved"] = runs.stopped & (runs.distance < AT_THE_SOLUTION)
+runs["frozen"], runs["capped"] = runs.stopped & ~runs.solved, ~runs.stopped
 
 # %%
-names = ["ALM", "L-ALM", "P-ADMM", "D-ADMM", "R-ADMM", "LR-ADMM"]
-instance = papers.exact_sparse(m, n, s, seed)
-figure, both = style.panels(1, 2, sharey=True)
-for name in names:
-    method = Method(name, instance.A, instance.b)
-    for axes, (reading, schedule) in zip(both, {"printed": (1, beta_max), "fitted": None}.items(), strict=True):
-        if name != "D-ADMM" or reading != "printed":
-            _, trace = next(solve(method, instance, "zero", seed, schedule, tolerances[:1], 400))
-            axes.semilogy(trace.history["iteration"], trace.history["distance"], **style.line(name))
-        axes.set(title=f"{reading} schedule", xlabel="iteration", xlim=(0, 400), ylim=(1e-10, 10))
-both[0].set_ylabel("relative distance from the solution")
-style.legend(figure)
-lab.figure(figure, "schedules", f"Two schedules at {m}×{n}; D-ADMM follows YALL1's rule (no original figure).")
-
-# %% [markdown]
-# Under the printed schedule the threshold $1/\beta$ is $10^{-8}$ after ten iterations. The iterate is then feasible but
-# not sparse, and each step can shrink an entry by no more than that. The convergence theorems still hold, but the
-# solution is tens of millions of iterations away.
-#
-# ## Schedules that we tried
-#
-# The table has the printed schedule, which is a period of one, and the neighbours of the fitted ones.
-
-
-# %%
-def schedules(m, n, s, seed, method, every, cap):
-    instance = papers.exact_sparse(m, n, s, seed)
-    prepared = Method(method, instance.A, instance.b)
-    return [row for start in ("random", "zero") for row, _ in solve(prepared, instance, start, seed, (every, cap))]
-
-
-def table_number(runs):
-    return 1 + (runs.tol < tolerances[0]) + 2 * (runs.start == "zero")
-
-
-candidates = [(name, 1, beta_max) for name in names if name != "D-ADMM"]
-candidates += [("P-ADMM", each, None) for each in (period - 1, period, period + 1)] + [("P-ADMM", period, beta_max)]
-candidates += [(name, period, cap) for name in ("L-ALM", "LR-ADMM") for cap in (beta_max / 10, beta_max, None)]
-candidates += [(name, each, beta_max) for name in ("ALM", "R-ADMM") for each in (3, 4, 5, period)]
-cases = [dict(zip(("method", "every", "cap"), each, strict=True)) | {"m": m, "n": n, "s": s} for each in candidates]
-tried = lab.frame(schedules, [case | {"seed": seed + k} for case in cases for k in range(min(trials, 3))])
-tried["solved"], tried["cap"] = tried.stopped & (tried.distance < 100 * tolerances[0]), tried.cap.fillna(np.inf)
-
-paper, keys = published("basis_pursuit_1_to_4"), ["method", "every", "cap"]
-tried["table"] = table_number(tried)
-smallest = tried.merge(paper[paper.i == 1], "left", ["method", "table"])
-means = smallest.groupby([*keys, "tol"], sort=False)[["iteration", "iterations", "solved"]].mean()
-summary = means.solved.groupby(keys, sort=False).mean().reset_index()
-for tol, each in means.groupby("tol", sort=False):
-    summary[f"iterations at {tol:g}"] = beside(each.iteration, each.iterations, ".0f")
-lab.table(
-    summary.rename(columns={"every": "period", "solved": "share solved"}),
-    "schedules_compared",
-    f"Means over {matrices(tried.seed.nunique())} of {m}×{n} and both starts, and in brackets the paper's. "
-    f"A run is cut off at {max_iter} iterations.",
-)
-
-# %% [markdown]
-# P-ADMM's counts single out the period of 26. For the other methods we **did not find** a schedule that gives both
-# counts. At this size we tried 47 forms beside those of a first look:
-#
-# - for L-ALM five caps, and for LR-ADMM the same five with the norms of the blocks or of the whole matrix;
-# - for ALM and for R-ADMM, three periods, two iterations for the first growth, and one or two inner steps at least;
-# - for D-ADMM, both orders of its two blocks, two multiplier steps and two first values of β.
-#
-# ## Tables 1 to 4
-
-
-# %%
-def both_starts(method, instance, seed, with_curves):
-    for start in ("random", "zero"):
-        for row, trace in solve(method, instance, start, seed):
-            drawn = with_curves and row["tol"] == tolerances[0]
-            yield row | ({"curves": curves(trace, "seconds", "distance")} if drawn else {})
-
-
-def six_methods(m, n, s, seed, with_curves=False):
-    instance = papers.exact_sparse(m, n, s, seed)
-    methods = (Method(name, instance.A, instance.b) for name in names)
-    return [row for method in methods for row in both_starts(method, instance, seed, with_curves)]
-
-
-def all_methods(cases):
-    """The six share a run, so that their times compare. Each of yours has its own, and leaves theirs as stored."""
-    runs = [lab.frame(six_methods, cases)]
-    runs += [lab.frame(experiment(build), [case | {"name": name} for case in cases]) for name, build in yours.items()]
-    return pd.concat(runs, ignore_index=True)
-
-
-def experiment(build):
-    def your_method(name, m, n, s, seed, with_curves=False):
-        instance = papers.exact_sparse(m, n, s, seed)
-        return list(both_starts(Method(name, instance.A, instance.b, build), instance, seed, with_curves))
-
-    return your_method
-
-
-seeds = {i: range(seed, seed + (trials if i <= largest_small else trials_large)) for i in multiples}
-runs = all_methods([{"m": m * i, "n": n * i, "s": s * i, "seed": k} for i in multiples for k in seeds[i]])
-runs["i"], runs["table"] = runs.m // m, table_number(runs)
-runs["solved"], runs["capped"] = runs.stopped & (runs.distance < 100 * tolerances[0]), ~runs.stopped
-totals = {name: (name, "mean") for name in ("iteration", "seconds", "products")}
-totals |= {"fewest": ("iteration", "min"), "most": ("iteration", "max")}
-totals |= {"trials": ("seed", "size"), "solved": ("solved", "sum"), "capped": ("capped", "sum")}
-ours = runs.groupby(["table", "start", "tol", "i", "method"], as_index=False, sort=False).agg(**totals)
-
-# %%
+keys = ["table", "start", "tol", "i", "method"]
+means = runs[runs.stopped].groupby(keys)[["iteration", "products", "seconds"]].mean()
+tallies = runs.groupby(keys).agg(trials=("seed", "size"), frozen=("frozen", "sum"), capped=("capped", "sum"))
+ours = tallies.join(means).reset_index().merge(paper, "left")
 headings = {"i": "i", "method": "method", "iterations": "iterations (paper)", "iteration": "iterations"}
-headings |= {"fewest": "fewest", "most": "most", "products": "products", "their_seconds": "seconds (paper)"}
-headings |= {"seconds": "seconds", "trials": "trials", "solved": "trials solved", "capped": "trials at the cap"}
-merged = ours.merge(paper.rename(columns={"seconds": "their_seconds"}), "left")
-for (number, start, tol), table in merged.groupby(["table", "start", "tol"]):
-    cells = {
-        "iterations": beside(table.iteration, table.iterations, ".0f"),
-        "seconds": beside(table.seconds, table.their_seconds),
-    }
-    shown = table.assign(**cells).melt(["i", "method"], list(cells), "measure")
-    shown = shown.pivot(index=["i", "measure"], columns="method", values="value")[[*names, *yours]].reset_index()
-    caption = f"Table {number}: {start} start, ε = {tol:g}, size {m}i×{n}i. Means of {trials} trials, or for "
-    caption += f"i > {largest_small} of {trials_large}, and in brackets the paper's. "
-    caption += f"{table.capped.sum()} of {table.trials.sum()} runs hit the cap of {max_iter} iterations."
+headings |= {"products": "products", "their_seconds": "seconds (paper)", "seconds": "seconds", "trials": "trials"}
+headings |= {"frozen": "trials that froze", "capped": "trials at the cap"}
+for (number, start, tol), table in ours.groupby(["table", "start", "tol"]):
+    starred = np.char.add(beside(table.iteration, table.iterations, ".0f"), np.where(table.frozen, "*", ""))
+    shown = table.assign(iterations=starred, seconds=beside(table.seconds, table.their_seconds))
+    shown = shown.melt(["i", "method"], ["iterations", "seconds"], "measure")
+    shown = shown.pivot(index=["i", "measure"], columns="method", values="value")[[*NAMES, *yours]].reset_index()
+    caption = (
+        f"Table {number}: {start} start, ε = {tol:g}, size {m}i×{n}i. Means of {span(table.trials)} trials, and in "
+        f"brackets the paper's. A star marks runs that froze. {table.capped.sum()} of {table.trials.sum()} runs hit "
+        f"the cap of {max_iter} iterations, and are left out of the means."
+    )
     lab.table(table, f"table_{number}", caption, headings, shown)
 
 # %% [markdown]
-# How near are the counts, at the sizes that played no part in the fit?
+# The test of the fit is at the sizes that played no part in choosing it.
 
 # %%
-unfitted = merged[(merged.i > 1) & merged.method.isin(names)].assign(
-    ratio=lambda rows: rows.iteration / rows.iterations
-)
-ratios = unfitted.groupby(["method", "tol"], sort=False).ratio.agg(span, ".3f").unstack(sort=False)
+unfitted = ours[ours.i > 1].eval("ratio = iteration / iterations").dropna(subset="ratio")
+ratios = unfitted.groupby(["method", "tol"]).ratio.agg(lambda v: f"{v.median():.2f} ({span(v, '.2f')})")
 lab.table(
-    ratios.rename(columns="at {:g}".format).reset_index(),
+    ratios.unstack().loc[NAMES, tolerances].rename(columns="at {:g}".format).reset_index(),
     "counts_against_published",
-    f"Our mean counts over the published ones, for i = {span(unfitted.i)} and both starts.",
+    f"Our counts over the published ones, for i = {span(unfitted.i)} and both starts: the median, and the range.",
 )
 
 # %% [markdown]
-# ## Figures 2 and 3: a wider matrix
+# AGAINST
+#
+# ## Figures 2 and 3
 #
 # We never saw the paper's figures; ours follow the captions and the text.
 
 # %%
-cases = [dict(zip("mns", wide, strict=True)) | {"seed": seed + k, "with_curves": k == 0} for k in range(trials)]
-wider = all_methods(cases).query("tol == @tolerances[0]")
-
+wide = runs[(runs.i == drawn) & (runs.tol == tolerances[0])]
 figure, grid = style.panels(2, 2, height=2.6, sharey=True)
-for row, (start, group) in zip(grid, wider[wider.with_curves].groupby("start"), strict=True):
+for row, (start, group) in zip(grid, wide[wide.points > 0].groupby("start"), strict=True):
     for axes, (across, label) in zip(row, {"iteration": "iteration", "seconds": "CPU seconds"}.items(), strict=True):
         for each in group.itertuples():
             axes.semilogy(each.curves[across], each.curves["distance"], **style.line(each.method))
-        axes.set(title=f"{start} start", xlabel=label, ylabel="relative error")
+        axes.set(title=f"{start} start", xlabel=label, ylabel="relative distance")
 style.legend(figure)
-lab.figure(figure, "fig_2", f"Figure 2: distance from the solution at {wide[0]}×{wide[1]}, first trial.")
+frozen = wide[wide.method == "P-ADMM"].frozen
+lab.figure(
+    figure,
+    "fig_2",
+    f"Figure 2: distance from the solution at {m * drawn}×{n * drawn}, in the first trial. P-ADMM freezes in "
+    f"{frozen.sum()} of its {len(frozen)} runs at this size.",
+)
+
+# %% [markdown]
+# The paper shows stability by radar plots of the least, the mean and the most that a method needs. Each spoke is scaled
+# by the slowest method, so a quick method looks steady whatever it does. Beside it we draw every run's count over that
+# method's own median.
 
 # %%
-figure, both = style.panels(1, 2, height=4.4, subplot_kw={"projection": "polar"})
-spokes = [f"{which} {what}" for what in ("iterations", "seconds") for which in ("least", "mean", "most")]
-around = np.linspace(0, 2 * np.pi, 7) + np.pi / 6
-for axes, (start, group) in zip(both, wider.groupby("start"), strict=True):
-    radar = group.groupby("method")[["iteration", "seconds"]].agg(["min", "mean", "max"])
-    for name, shares in (radar / radar.max()).loc[[*names, *yours]].iterrows():
-        axes.plot(around, np.r_[shares, shares.iloc[0]], **style.line(name))
-    axes.set_xticks(
-        around[:6], [f"{spoke}\n({largest:.3g})" for spoke, largest in zip(spokes, radar.max(), strict=True)]
-    )
-    axes.set_yticks([0.25, 0.5, 0.75, 1], [])
-    axes.set(title=f"{start} start", ylim=(0, 1.05))
-    axes.tick_params("x", pad=22)
-    axes.grid(color="0.8")
+figure, (left, right) = style.panels(1, 2, height=4.2)
+left.remove()
+left, around = figure.add_subplot(1, 2, 1, projection="polar"), np.linspace(0, 2 * np.pi, 7) + np.pi / 6
+radar = wide[wide.stopped].groupby("method")[["iteration", "seconds"]].agg(["min", "mean", "max"])
+for place, (name, shares) in enumerate((radar / radar.max()).loc[[*NAMES, *yours]].iterrows()):
+    left.plot(around, np.r_[shares, shares.iloc[0]], **style.line(name))
+    own = wide[wide.method == name]
+    across, heights = place + np.linspace(-0.25, 0.25, len(own)), own.iteration / own.iteration.median()
+    for rows, marker in ((own.solved, "o"), (~own.solved, "x")):
+        right.plot(across[rows], heights[rows], marker, color=style.colour(name))
+spokes = [f"{which}\n{what}" for what in ("iterations", "seconds") for which in ("least", "mean", "most")]
+left.set(xticks=around[:6], xticklabels=spokes, yticks=[0.25, 0.5, 0.75, 1], yticklabels=[], ylim=(0, 1.05))
+left.tick_params("x", pad=14)
+right.set(xticks=range(len(radar)), xticklabels=[*NAMES, *yours], ylabel="iterations over the method's median")
 style.legend(figure)
-caption = f"Figure 3: {trials} trials. The rings are quarters of the largest value, which each spoke names."
-lab.figure(figure, "fig_3", caption)
+lab.figure(
+    figure, "fig_3", f"Figure 3: {trials} trials from each start. A cross is a run that did not reach the solution."
+)
 
 # %% [markdown]
 # ## The claims
 #
-# First the counts themselves. A method is *matched* if its counts pass. A miss says that our fit is poor, and nothing
-# against the paper.
+# First the counts themselves. A miss would say that our fit is poor, and nothing against the paper. P-ADMM's count only
+# if its runs end at the solution.
 
 # %%
-claim, matched = Claims(lab, "4.2", "β grows tenfold after iterations 1, 27, 53, …"), []
-for name, table in unfitted.groupby("method", sort=False):
-    found = similar_counts(table.ratio)
-    matched += [name] * bool(found.holds)
-    claim(
-        "Tables 1–4",
-        f"{name}'s iteration counts",
-        published="see the tables",
-        fitted=of_a_reconstruction(found),
-        note=f"Ours are {ratios.loc[name].iloc[0]} times the published ones at {tolerances[0]:g}, and "
-        f"{ratios.loc[name].iloc[-1]} at {tolerances[-1]:g}.",
-    )
+claim = Claims(lab, "4.2", IN_WORDS)
+for name, rows in unfitted.groupby("method"):
+    found = similar_counts(rows.ratio.where(rows.frozen == 0))._replace(measured=similar_counts(rows.ratio).measured)
+    note = f"Ours are {span(rows.ratio, '.2f')} times the published ones."
+    if rows.frozen.any():
+        note += f" But {rows.frozen.sum()} of our {rows.trials.sum()} runs froze short of the solution."
+    claim("Tables 1–4", f"{name}'s iteration counts", fitted=of_a_reconstruction(found), note=note)
+as_printed = tried[(tried.label == "as printed") & (tried.method != "D-ADMM")]
 claim(
     "Section 4",
     "the methods converge when β grows tenfold in each iteration",
     published="in 32 to 259 iterations",
-    printed=every(tried.solved[(tried.every == 1) & (tried.tol == tolerances[0])], "the run ends at the solution"),
-    note="The threshold 1/β is 1e-8 after ten iterations, and the iterate freezes. The sentence seems to leave out how "
-    "often β grows.",
+    printed=every(as_printed.solved, "the run ends at the solution"),
+    note="The threshold 1/β is 1e-8 after a dozen iterations, and the iterate freezes. The sentence seems to leave out "
+    "how often β grows.",
     evidence="schedules",
     any_size=True,
 )
 
 # %% [markdown]
-# Then the comparisons. A *case* is one size in one table, or one run of Figure 2. "Always" means in every case, except
-# that the paper's own tables miss 2 of their 40 for LR-ADMM's time. A comparison is inconclusive unless its methods are
-# matched. But a matched method that loses to a matched rival has lost, whatever the other rivals do.
-
+# Then the comparisons, each against one rival at a time, on the same matrices. A run that froze or hit the cap never
+# wins. "Always" means in 95% of the cases, since the paper's own tables miss 2 of their 40. A comparison is
+# inconclusive if our counts for its two methods miss the published ones, at its tolerance, by more than its margin.
 
 # %%
-def lead(frame, measure, method, rivals):
-    """In each case, the best rival's cost over the method's."""
-    cost = frame.pivot(index=["table", "i"] if "i" in frame else ["start", "seed"], columns="method", values=measure)
-    return cost[rivals].min(axis=1) / cost[method]
-
-
-def quicker(frame, method, rivals, share=0.75):
-    measures = [each for each in ("seconds", "products") if each in frame]
-    return faster(*(lead(frame, measure, method, rivals) for measure in measures), share=share)
-
-
-def always_quicker(frame, method, rivals):
-    return quicker(frame, method, rivals, share=0.95)
-
-
-def quicker_at_high_accuracy(frame, method, rivals):
-    return quicker(frame[frame.table.isin([2, 4])], method, rivals)
-
-
-def fewest_iterations(frame, method, rivals):
-    return ahead(lead(frame, "iteration", method, rivals), share=1)
-
-
-def far_fewer(frame, method, rivals):
-    ratios = lead(frame, "iteration", method, rivals)
-    found = every(ratios >= 2, "the others need at least twice as many", 0.75)
-    return found._replace(measured=f"the others need {span(ratios, '.1f')} times as many")
-
-
-def steadier(frame, method, rivals):
-    counts = frame.groupby(["start", "method"]).iteration
-    spread = (counts.max() / counts.min()).unstack()[[method, *rivals]]
-    words = ", ".join(f"{name} {value:.2f}" for name, value in spread.mean().sort_values().items())
-    found = ahead(spread[rivals].min(axis=1) / spread[method], share=1)
-    return found._replace(
-        measured=f"most over fewest iterations {words}", doubt=f"Most over fewest iterations: {words}."
+the_papers = paper.rename(columns={"iterations": "iteration", "their_seconds": "seconds"}).assign(solved=True)
+for text, rule, method, rivals, tables, share in [
+    ("R-ADMM always takes the fewest iterations", "fewer_iterations", "R-ADMM", NAMES, [1, 2, 3, 4], 0.95),
+    ("LR-ADMM always takes the least time", "less_time", "LR-ADMM", NAMES, [1, 2, 3, 4], 0.95),
+    ("R-ADMM takes less time than P-ADMM", "less_time", "R-ADMM", ["P-ADMM"], [1, 2, 3, 4], 0.75),
+    ("at the higher accuracy R-ADMM is a little faster than D-ADMM", "less_time", "R-ADMM", ["D-ADMM"], [2, 4], 0.75),
+    ("D-ADMM is faster than P-ADMM", "less_time", "D-ADMM", ["P-ADMM"], [1, 2, 3, 4], 0.75),
+]:
+    cells, matching, printed = (rows[rows.table.isin(tables)] for rows in (ours, unfitted, the_papers))
+    cells = cells.assign(solved=(cells.frozen == 0) & cells.iteration.notna()).fillna(np.inf)
+    theirs, found = (
+        getattr(each, rule)(method, [name for name in rivals if name != method], share)
+        for each in (Comparisons(printed, ["table", "i"]), Comparisons(cells, ["table", "i"], matching))
     )
+    claim("Tables 1–4", text, published=theirs, fitted=found)
 
-
-def judged(rule, frame, method, rivals):
-    known = [name for name in rivals if name in matched]
-    if method in matched and known and (found := rule(frame, method, known)).holds is False:
-        return unless_unmatched(found._replace(doubt=f"Against {' and '.join(known)} alone. {found.doubt}"), [])
-    return unless_unmatched(rule(frame, method, rivals), [name for name in (method, *rivals) if name not in matched])
-
-
-def all_but(*left_out):
-    return [name for name in names if name not in left_out]
-
-
-# %%
-for text, rule, method, rivals in [
-    ("R-ADMM always takes the fewest iterations", fewest_iterations, "R-ADMM", all_but("R-ADMM")),
-    ("LR-ADMM always takes the least time", always_quicker, "LR-ADMM", all_but("LR-ADMM")),
-    ("R-ADMM takes less time than P-ADMM", quicker, "R-ADMM", ["P-ADMM"]),
-    ("at the higher accuracy R-ADMM is a little faster than D-ADMM", quicker_at_high_accuracy, "R-ADMM", ["D-ADMM"]),
-    ("D-ADMM is faster than P-ADMM", quicker, "D-ADMM", ["P-ADMM"]),
+trial_by_trial = Comparisons(wide, ["start", "seed"], unfitted[unfitted.tol == tolerances[0]])
+closed_form, others = [name for name in NAMES if name not in with_inner], NAMES[:-1]
+for item, text, found in [
+    (
+        "Figure 2",
+        "ALM needs far fewer iterations than the methods in closed form",
+        trial_by_trial.far_fewer_iterations("ALM", closed_form),
+    ),
+    ("Figure 2", "R-ADMM needs far fewer than those too", trial_by_trial.far_fewer_iterations("R-ADMM", closed_form)),
+    ("Figure 2", "R-ADMM is a little faster than ALM", trial_by_trial.less_time("R-ADMM", ["ALM"])),
+    ("Figure 2", "LR-ADMM takes the least time", trial_by_trial.less_time("LR-ADMM", others)),
+    ("Figure 3", "LR-ADMM is more stable than the others", trial_by_trial.steadier("LR-ADMM", others)),
 ]:
-    theirs = rule(paper.rename(columns={"iterations": "iteration"}), method, rivals)
-    claim("Tables 1–4", text, published=theirs, fitted=judged(rule, ours, method, rivals))
-
-closed_form = all_but("ALM", "R-ADMM")
-for item, text, rule, method, rivals in [
-    ("Figure 2", "ALM needs far fewer iterations than the methods in closed form", far_fewer, "ALM", closed_form),
-    ("Figure 2", "R-ADMM needs far fewer than those too", far_fewer, "R-ADMM", closed_form),
-    ("Figure 2", "R-ADMM is a little faster than ALM", quicker, "R-ADMM", ["ALM"]),
-    ("Figure 2", "LR-ADMM takes the least time", quicker, "LR-ADMM", all_but("LR-ADMM")),
-    ("Figure 3", "LR-ADMM is more stable than the others", steadier, "LR-ADMM", all_but("LR-ADMM")),
-]:
-    claim(item, text, fitted=judged(rule, wider, method, rivals))
+    claim(item, text, fitted=found)
 
 # %% [markdown]
 # ## Conclusion
 #
-# The paper seems to have left out how often β grows. A period of 26, fitted at the smallest size, gives P-ADMM's
-# published counts to within 1% at the other nine, from both starts. That is strong evidence for what the authors ran.
-#
-# Its two new methods we cannot pin down: our LR-ADMM needs a fifth fewer iterations than theirs at the higher accuracy,
-# and our R-ADMM up to four times as many. So nothing here confirms or refutes their ranking. With our versions, R-ADMM
-# does take the fewest iterations, as the paper says, but LR-ADMM is not the quickest.
+# CONCLUSION

@@ -19,6 +19,7 @@ def alm(
     beta: Schedule,
     inner_tol: float = 1e-3,
     inner_steps: int = 10,
+    inner_decay: float = 2,
     start: State | None = None,
 ) -> Iterator[State]:
     r"""Minimise f(u) subject to Cu = b; for basis pursuit f is `L1()`.
@@ -28,6 +29,7 @@ def alm(
         \lambda^+ &= \lambda - \beta(Cu^+ - b).
 
     FISTA solves the subproblem, until a step is below `inner_tol`/k² or for `inner_steps` steps (section 4).
+    `inner_decay` is that power of k.
 
     Examples
     --------
@@ -42,7 +44,9 @@ def alm(
     Cu = C @ u
     yield State(u, lam, residual=Cu - b)
     for k, beta_k in enumerate(betas, 1):
-        u, Cu = fista(step, b + lam / beta_k, beta_k, u, Cu, tol=inner_tol / k**2, steps=inner_steps)  # (2.1a)
+        u, Cu = fista(
+            step, b + lam / beta_k, beta_k, u, Cu, tol=inner_tol / k**inner_decay, steps=inner_steps
+        )  # (2.1a)
         residual = Cu - b
         lam = lam - beta_k * residual  # (2.1b)
         yield State(u, lam, residual=residual, beta=beta_k)

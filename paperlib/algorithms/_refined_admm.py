@@ -21,6 +21,7 @@ def refined_admm(
     beta: Schedule,
     inner_tol: float = 1e-3,
     inner_steps: int = 10,
+    inner_decay: float = 2,
     start: State | None = None,
 ) -> Iterator[State]:
     r"""Minimise θ₁(x) + θ₂(y) subject to Ax + By = b; for basis pursuit C = [A B] and u = (x, y).
@@ -31,6 +32,7 @@ def refined_admm(
         \lambda^+ &= \lambda - \beta(Ax^+ + By^+ - b).
 
     FISTA solves each subproblem, until a step is below `inner_tol`/k² or for `inner_steps` steps (section 4).
+    `inner_decay` is that power of k.
 
     Examples
     --------
@@ -45,7 +47,7 @@ def refined_admm(
     Ax, By = A @ x, B @ y
     yield State(x, lam, y, Ax + By - b)
     for k, beta_k in enumerate(betas, 1):
-        target, tol = b + lam / beta_k, inner_tol / k**2
+        target, tol = b + lam / beta_k, inner_tol / k**inner_decay
         x, Ax = fista(x_step, target - By, beta_k, x, Ax, tol=tol, steps=inner_steps)  # (3.3a)
         y, By = fista(y_step, target - Ax, beta_k, y, By, tol=tol, steps=inner_steps)  # (3.3b)
         residual = Ax + By - b

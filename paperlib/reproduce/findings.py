@@ -1,10 +1,11 @@
 """The rules by which an experiment bears on a claim, each with the words that report it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from paperlib.core.paired import TEST
 from paperlib.reproduce import verdicts
 from paperlib.reproduce.lab import Lab
 from paperlib.reproduce.verdicts import COUNT_NOISE, LAST_DIGIT, MATCH, ROUNDING, span
@@ -44,9 +45,11 @@ def every(flags: Any, what: str, share: float = 1.0) -> Finding:
 
 def ahead(ratios: Any, share: float = MOST) -> Finding:
     """A method is ahead, given its rival's count or error over its own in each case."""
-    rule = f"ahead in {_cases(share)}, by a median of over {COUNT_NOISE:.0%}"
+    rule = f"ahead in {_cases(share)}, and by {TEST}"
     holds, measured = verdicts.ahead(ratios, share), verdicts.lead(ratios)
-    return Finding(holds, measured, rule, f"It is {measured}{', which is within the noise' * (holds is None)}.")
+    return Finding(
+        holds, measured, rule, f"It is {measured}{', which a paired test cannot tell from a tie' * (holds is None)}."
+    )
 
 
 def faster(seconds: Any, products: Any = None, share: float = MOST) -> Finding:
@@ -102,13 +105,37 @@ def of_a_reconstruction(finding: Finding) -> Finding:
     return finding._replace(holds=finding.holds or None, rule=rule)
 
 
-def unless_unmatched(finding: Finding, unmatched: Sequence[str]) -> Finding:
-    """A claim about methods whose published counts we cannot match is inconclusive, whichever way ours came out."""
-    rule = f"{finding.rule}; inconclusive unless its methods match their published counts"
-    if not unmatched:
+def mismatch(ratios: Any) -> float:
+    """Return the typical factor between our counts and the published ones, given ours over theirs."""
+    return float(np.exp(np.median(np.abs(np.log(np.asarray(ratios, float))))))
+
+
+def unless_unmatched(finding: Finding, leads: Any, mismatches: Mapping[str, float]) -> Finding:
+    """Make a comparison inconclusive if our counts miss the published ones by more than its margin.
+
+    `leads` has the ratios that it rests on, and `mismatches` the factor of each of its methods at its tolerance.
+    """
+    rule = f"{finding.rule}; inconclusive if our counts miss the published ones by more than the median margin"
+    margin, missed = np.exp(abs(np.log(np.median(leads)))), np.prod(list(mismatches.values()))
+    if finding.holds is None or margin > missed:
         return finding._replace(rule=rule)
-    doubt = f"We cannot match {' or '.join(unmatched)}. With ours it {_outcome(finding.holds)}: {finding.measured}."
+    doubt = (
+        f"With our methods it {_outcome(finding.holds)}, by a margin of {margin - 1:.0%}. But our counts for "
+        f"{' and '.join(mismatches)} miss the published ones by {missed - 1:.0%} in all."
+    )
     return Finding(None, finding.measured, rule, doubt)
+
+
+def against_each(findings: Mapping[str, Finding]) -> Finding:
+    """One rule against each of several rivals. It holds if it does against all, and fails if it does against one."""
+    if len(findings) == 1:
+        return next(iter(findings.values()))
+    failing = [name for name, each in findings.items() if each.holds is not None and not each.holds]
+    undecided = [name for name, each in findings.items() if each.holds is None]
+    measured = "; ".join(f"against {name}: {each.measured}" for name, each in findings.items())
+    doubt = " ".join(f"Against {name}: {findings[name].doubt}" for name in failing or undecided)
+    holds = False if failing else None if undecided else True
+    return Finding(holds, measured, f"{next(iter(findings.values())).rule}; against each rival", doubt)
 
 
 def under_each(findings: Mapping[str, Finding]) -> Finding:

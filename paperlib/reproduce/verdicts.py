@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from paperlib.core.paired import TEST, is_positive
+
 # How a paper was read:
 PRINTED = "reproduces"  # to the letter
 CORRECTED = "reproduces under a corrected reading"  # with a misprint mended
@@ -22,6 +24,7 @@ COUNT_NOISE = 0.05  # and a count of iterations, from one seed to the next
 LAST_DIGIT = 2  # iterations, for a count on the authors' own data: rounding can move one that stops at 1e-15 so far
 ROUNDING = 0.005  # relative, for a value on the authors' own data: printing three digits can move it so far
 MATCH = 1.25  # the factor, for a mean count on other data. A method is "matched" if its counts are within it
+_DECISIVE = 2.0  # a paired test counts no ratio for more, so that a run which never stops cannot swamp it
 
 
 def verdict(outcomes: Mapping[str, Any]) -> str:
@@ -32,15 +35,18 @@ def verdict(outcomes: Mapping[str, Any]) -> str:
     return INCONCLUSIVE if any(each is None for each in outcomes.values()) else FAILS
 
 
-def ahead(ratios: Any, share: float = 0.75, noise: float = COUNT_NOISE) -> bool | None:
-    """Whether a method is ahead in `share` of the cases, given its rival's cost over its own in each.
+def ahead(ratios: Any, share: float = 0.75, margin: float = 0.0) -> bool | None:
+    """Whether a method is ahead in `share` of the cases, given its rival's cost over its own on the same data in each.
 
-    True needs a median lead beyond the noise too. False needs that it fall short even with the noise in its favour.
+    True needs a paired test to find it ahead too, and a median lead beyond the `margin`. False needs that it miss that
+    share, and either be behind by the same test, or miss it even with the noise in its favour.
     """
     ratios = np.asarray(ratios, float)
-    if np.mean(ratios > 1) >= share and np.median(ratios) > 1 + noise:
-        return True
-    return False if np.mean(ratios > 1 / (1 + noise)) < share else None
+    leads = np.log(np.clip(ratios, 1 / _DECISIVE, _DECISIVE))
+    if np.mean(ratios > 1) >= share:
+        return True if is_positive(leads) and np.median(ratios) > 1 + margin else None
+    is_behind = is_positive(-leads) and np.median(ratios) < 1 / (1 + margin)
+    return False if is_behind or np.mean(ratios > 1 / (1 + max(margin, COUNT_NOISE))) < share else None
 
 
 def faster(seconds: Any, products: Any, share: float = 0.75) -> bool | None:
@@ -51,19 +57,20 @@ def faster(seconds: Any, products: Any, share: float = 0.75) -> bool | None:
 
 def time_rule(cases: str) -> str:
     return (
-        f"ahead in {cases}, both by seconds (median lead over {TIME_NOISE:.0%}) and by products with the matrix "
-        f"(over {COUNT_NOISE:.0%})"
+        f"ahead in {cases} and by {TEST}, both in products with the matrix and in seconds, "
+        f"where the median lead must exceed {TIME_NOISE:.0%}"
     )
 
 
 def lead(ratios: Any) -> str:
-    """Ratios of a rival's cost to a method's, in words."""
+    """Put the ratios of a rival's cost to a method's into words, with their median."""
     ratios = np.asarray(ratios, float)
-    return f"ahead in {np.sum(ratios > 1)} of {len(ratios)} (median ratio {np.median(ratios):.2f})"
+    wins = f"{np.sum(ratios > 1)} of {len(ratios)}"
+    return f"ahead in {wins} cases (the rival needs {np.median(ratios):.2f} times as much)"
 
 
 def time_lead(seconds: Any, products: Any) -> str:
-    return f"by seconds {lead(seconds)}, by products {lead(products)}"
+    return f"in seconds {lead(seconds)}, and in products {lead(products)}"
 
 
 def matches(ratios: Any) -> Any:
