@@ -79,7 +79,7 @@ class Case:
         large = max(factor, 1 / factor)
         if self.distortion == "row":
             self.A[0] *= factor
-            self.b[0] *= factor
+            self.b[0] *= factor if self.seed % 4 else 1.0
             self.weights[0], self.is_identity = factor ** -pick(rng, 0, 1, 2), False
         elif self.distortion == "column":
             self.A[:, 0] *= factor

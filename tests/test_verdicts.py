@@ -24,6 +24,13 @@ def test_the_attack_finds_nothing_and_every_judge_accepts_some_points():
     assert accepting == {judge.__name__ for judge in attack.JUDGES} - {"by_lemma"}
 
 
+@pytest.mark.parametrize(
+    "seed", [969, 2487, 100931, 200609], ids=["clipped callback", "separable trend", "clipped check", "huge row"]
+)
+def test_seeds_that_broke_a_law(seed):
+    assert attack.attack(seed)[1] is not None
+
+
 def test_the_attack_sees_a_verifier_that_forgives(monkeypatch):
     monkeypatch.setattr(Verdict, "holds", lambda self, tol: self.error <= 0.05)
     with pytest.raises(attack.Broken):

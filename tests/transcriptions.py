@@ -130,3 +130,35 @@ def rm_ppa(A, b, r, s, theta, sigma, x, lam):
         lam_tilde = lam - (theta * (A @ x_tilde - b) + (1 - theta) * (A @ x - b)) / s
         x, lam = x - sigma * (x - x_tilde), lam - sigma * (lam - lam_tilde)
         yield x, None, lam
+
+
+# The three below minimise ½‖Ax − b‖² + μ‖Dx‖₁, and yield (x, the multiplier of Dx). Each dual prox is explicit.
+
+
+def chambolle_pock(A, b, D, mu, sigma, tau, theta):
+    x = x_bar = np.zeros(A.shape[1])
+    p, q = np.zeros(len(A)), np.zeros(len(D))
+    while True:
+        p = (p + sigma * (A @ x_bar - b)) / (1 + sigma)
+        q = np.clip(q + sigma * D @ x_bar, -mu, mu)
+        x_new = x - tau * (A.T @ p + D.T @ q)
+        x, x_bar = x_new, x_new + theta * (x_new - x)
+        yield x, q
+
+
+def condat_vu(A, b, D, mu, sigma, tau):
+    x, q = np.zeros(A.shape[1]), np.zeros(len(D))
+    while True:
+        x_new = x - tau * A.T @ (A @ x - b) - tau * D.T @ q
+        x, q = x_new, np.clip(q + sigma * D @ (2 * x_new - x), -mu, mu)
+        yield x, q
+
+
+def admm(A, b, D, mu, beta, alpha):
+    z = u = np.zeros(len(D))
+    while True:
+        x = solve(A.T @ A + beta * D.T @ D, A.T @ b + beta * D.T @ (z - u))
+        relaxed = alpha * D @ x + (1 - alpha) * z
+        z = soft(relaxed + u, mu / beta)
+        u = u + relaxed - z
+        yield x, beta * u

@@ -1,4 +1,4 @@
-"""Each paper's method in its general form, with the paper's symbols and stopping rule.
+"""Each paper's method in its general form, with the paper's symbols and stopping rule; and three classical rivals.
 
 An algorithm returns an endless iterator of `State`, beginning with the start; `run` drives it::
 
@@ -13,9 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from paperlib.algorithms._admm import admm
 from paperlib.algorithms._alm import alm
 from paperlib.algorithms._bregman_admm import bregman_admm
+from paperlib.algorithms._chambolle_pock import chambolle_pock
 from paperlib.algorithms._common import growing
+from paperlib.algorithms._condat_vu import condat_vu
 from paperlib.algorithms._dual_admm import dual_admm
 from paperlib.algorithms._linearized_alm import linearized_alm
 from paperlib.algorithms._lr_admm import lr_admm
@@ -42,10 +45,13 @@ __all__ = [
     "Misfit",
     "State",
     "Trace",
+    "admm",
     "alm",
     "as_operator",
     "bregman_admm",
+    "chambolle_pock",
     "change_and_residual",
+    "condat_vu",
     "dual_admm",
     "growing",
     "guaranteed_beta",

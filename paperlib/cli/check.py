@@ -27,6 +27,7 @@ def run(options: argparse.Namespace) -> int:
             raise ValueError(f"{options.problem} needs three files: the matrix, the data, and then x")
         options.B_FILE, options.X_FILE = None, options.B_FILE
     problem.check(options)
+    inputs.take_the_exported_mu(options)
     check_output("--plot", options.plot, PICTURES, [*inputs.sources(options), options.X_FILE])
     A, loss, penalty, keywords, mu, _ = inputs.posed(options)
     n = len(loss.b) if A is None else A.shape[-1]

@@ -13,7 +13,7 @@ import scipy.sparse
 from paperlib.cli import problem, shaped
 from paperlib.cli.common import declare_text_options, dense, load, text_hints
 from paperlib.core.loss import Loss
-from paperlib.files.read import locate
+from paperlib.files.read import MissingVariable, locate, read
 from paperlib.files.table import IF_MISSING, Hints, Table, matching
 
 _FOR_EACH_SAMPLE = "sample_weight", "offset"
@@ -79,6 +79,26 @@ def posed(options: argparse.Namespace) -> Posed:
         is_shaped = options.problem in shaped.NAMES
         penalty = shaped.penalty(options, A, b, mu, times) if is_shaped else problem.penalty(options, mu, groups)
     return Posed(A, loss, penalty, keywords, mu, table.names)
+
+
+def variable(source: str, name: str) -> Any:
+    """Return another variable of the same file, or None if the file has none of that name."""
+    if (path := locate(source)[0]).suffix.lower() not in (".mat", ".npz", ".h5", ".hdf5"):
+        return None
+    try:
+        return dense(read(f"{path}:{name}").values)
+    except ValueError as error:
+        if not isinstance(error.__cause__, MissingVariable):
+            raise
+        return None
+
+
+def take_the_exported_mu(options: argparse.Namespace) -> None:
+    """An answer to an exported problem was computed for that file's μ, so it is judged there unless μ is given."""
+    is_open = options.problem == "lasso" and options.mu is None and options.mu_ratio is None
+    if is_open and all(variable(options.A_FILE, name) is not None for name in ("format_version", "mu", "sigma")):
+        options.mu = float(np.ravel(variable(options.A_FILE, "mu"))[0])
+        print(f"paperlib: mu = {options.mu:.17g}, from {options.A_FILE}", file=sys.stderr)
 
 
 def beside(options: argparse.Namespace, source: str, name: str, rows: int) -> Any:

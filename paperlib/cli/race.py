@@ -9,7 +9,7 @@ import paperlib
 from paperlib.atomic import write_text
 from paperlib.cli import inputs, problem
 from paperlib.cli.common import PICTURES, check_output, dense, load, text_hints
-from paperlib.files.read import MissingVariable, locate, read
+from paperlib.files.read import locate
 from paperlib.judging.lane import COSTS
 from paperlib.problems.method import NAMES
 
@@ -31,7 +31,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repeats", type=int, default=1, metavar="N", help="time ours this often, after a warm-up")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the table as .csv or .tex")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the errors as .png, .pdf or .svg")
-    parser.add_argument("--against", choices=COSTS, help="the plot's cost (default: products, if all are known)")
+    parser.add_argument("--against", choices=COSTS, help="the plot's cost (default: one that all the methods have)")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -44,6 +44,7 @@ def run(options: argparse.Namespace) -> int:
     files = _labelled(options.iterates)
     check_output("--out", options.out, (".csv", ".tex"), [*inputs.sources(options), *files.values()])
     check_output("--plot", options.plot, PICTURES, [*inputs.sources(options), *files.values()])
+    inputs.take_the_exported_mu(options)
     posed = inputs.posed(options)[:3]
     methods: dict[str, Any] = {label: _iterates(options, file) for label, file in files.items()}
     methods |= {name: name for name in options.methods or NAMES}
@@ -56,8 +57,7 @@ def run(options: argparse.Namespace) -> int:
         is_latex = options.out.suffix.lower() == ".tex"
         write_text(options.out, found.to_latex() if is_latex else tables.as_csv(found.table.drop(columns="problem")))
     if options.plot:
-        against = options.against or ("products" if found.table.products.notna().all() else "iterations")
-        plots.save_drawing(lambda axes: found.plot(axes, against=against), options.plot)
+        plots.save_drawing(lambda axes: found.plot(axes, against=options.against), options.plot)
     return 0 if found.table.reached[found.table.method.isin(files)].all() else 1
 
 
@@ -73,11 +73,4 @@ def _labelled(entries: list[str]) -> dict[str, str]:
 
 def _iterates(options: argparse.Namespace, source: str) -> dict[str, Any]:
     found = {"x": dense(load(source, ("x", "X", "iterates"), text_hints(options)).values)}
-    path = locate(source)[0]
-    for name in COSTS if path.suffix.lower() in (".mat", ".npz", ".h5", ".hdf5") else ():
-        try:
-            found[name] = dense(read(f"{path}:{name}").values)
-        except ValueError as error:
-            if not isinstance(error.__cause__, MissingVariable):
-                raise
-    return found
+    return found | {name: value for name in COSTS if (value := inputs.variable(source, name)) is not None}

@@ -152,10 +152,26 @@ class Verifier:
         )
         if not ((e <= share * sizes) | (sizes == 0)).all():
             return math.inf
-        if self.terms:  # they tie the entries of x to common units
-            norms = np.full(len(x), norm(norms) / math.sqrt(len(x)))
-        data = norm(self.loss.b if self.loss.is_of_a_difference else fitted) / math.sqrt(len(x))
-        return inner(e, np.maximum(magnitudes(x), data / np.where(norms > 0, norms, np.inf)))
+        data = max(norm(self.loss.b if self.loss.is_of_a_difference else fitted), self._typical_data)
+        return inner(e, np.maximum(magnitudes(x), self._units * (data / math.sqrt(len(x)))))
+
+    @cached_property
+    def _units(self) -> Array:
+        """For each entry of x, the value that gives a fit of norm one. The terms tie the entries to common units."""
+        norms = self.A.column_norms
+        norms = np.full(len(norms), norm(norms) / math.sqrt(len(norms))) if self.terms else norms
+        return 1 / np.where(norms > 0, norms, np.inf)
+
+    @cached_property
+    def _typical_data(self) -> float:
+        """The norm of a fit that explains the median sample. It exceeds the data's if a few rows of A are huge."""
+        loss, x = self.loss, self.A.zeros(self.loss.b)
+        loose = np.arange(len(x)) if self.terms else self._free  # where e need not be zero
+        x.T[..., loose] = self._units[loose]
+        if len(loose) == 0 or not (is_used := (rows := term_sizes(self.A, x)) > 0).any():
+            return 0.0
+        data = np.abs(loss.b) if loss.is_of_a_difference else np.ones(rows.shape)
+        return float(np.median(data[is_used] / rows[is_used])) * math.sqrt(len(loose))
 
     def against(self, x: Array, fitted: Array, bound: float, tol: float, theta: Array | None = None) -> Verdict:
         """Judge x by a bound, which came from θ or has its own rounding taken off.
@@ -290,9 +306,10 @@ class Verifier:
         weight, squares = loss.lipschitz if fitted is None else 1.0, sizes**2
         data = np.atleast_2d(loss.b.T) if fitted is None else fitted
         data_norms = np.sqrt(np.vecdot(data, data)) + np.zeros(len(xs))
+        typical = 0.0 if fitted is None else self._typical_data
         by_column = np.full(n, f.row_mu), np.full(n, f.curvature()), *ends(f.box, n), norms
         costs, scales, conjugates, lengths = _penalty_terms(
-            xs, correlations, factors / weight, sizes, data_norms / math.sqrt(n), *by_column
+            xs, correlations, factors / weight, sizes, np.maximum(data_norms, typical) / math.sqrt(n), *by_column
         )
         if fitted is None:
             losses, duals = squares / 2, np.vecdot(data, thetas) / scales - squares / scales**2 / 2
@@ -433,7 +450,7 @@ def beyond_the_clipping(clipped: Verdict, constant: float, added_to_the_bound: f
     """
     objective = clipped.objective + constant
     gap = relative(clipped.gap * clipped.objective + constant - added_to_the_bound, objective, 0.0)
-    return clipped._replace(objective=objective, gap=max(abs(clipped.gap), gap), bound=None)
+    return clipped._replace(objective=objective, gap=max(clipped.gap, gap, key=abs), bound=None)
 
 
 @kernel

@@ -13,27 +13,42 @@ _LINE_LENGTHS = 60, 30, 18  # in characters: the longest that fits is taken
 PADDING, _LEADING = 4, 1.3  # beside each cell, in points; and a line's height in ems
 _MOST_LABELS = 3  # columns that each piece of a wide table repeats
 _NARROW, _WIDE = " .,:;!'()[]|-–/ijlft", "mwMW%@…"
-_GREEK = {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδζηθικμνξπρστυφχψω"}
-_GREEK |= {"ε": "varepsilon", "λ": "lambda", "Δ": "Delta", "Σ": "Sigma", "Ω": "Omega", "Λ": "Lambda", "Φ": "Phi"}
-_SYMBOLS = {
-    "ℓ": "ell",
-    "×": "times",
-    "‖": "|",
-    "≥": "ge",
-    "≤": "le",
-    "≈": "approx",
-    "∞": "infty",
-    "√": "surd",
-    "±": "pm",
-}
+_BOLD = 1.15  # the width of bold type over that of plain
+_LATIN_CAPITALS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # for which TeX has no command
+_SIGNS = {
+    "ε": "varepsilon", "ϵ": "epsilon", "φ": "varphi", "ϕ": "phi", "ϑ": "vartheta", "ϱ": "varrho", "ϖ": "varpi",
+    "ς": "varsigma", "λ": "lambda", "Λ": "Lambda", "µ": "mu", "∆": "Delta", "ℓ": "ell", "×": "times", "·": "cdot",
+    "⋅": "cdot", "∘": "circ", "⊗": "otimes", "⊙": "odot", "⊕": "oplus", "÷": "div", "±": "pm", "∓": "mp", "∗": "ast",
+    "⋆": "star", "‖": "|", "∥": "|", "≥": "ge", "≤": "le", "≠": "ne", "≈": "approx", "∼": "sim", "≃": "simeq",
+    "≡": "equiv", "≪": "ll", "≫": "gg", "∝": "propto", "≻": "succ", "≺": "prec", "⪰": "succeq", "⪯": "preceq",
+    "∈": "in", "∉": "notin", "⊂": "subset", "⊆": "subseteq", "∩": "cap", "∪": "cup", "∅": "emptyset", "∀": "forall",
+    "∃": "exists", "∞": "infty", "√": "surd", "∇": "nabla", "∂": "partial", "∑": "sum", "∏": "prod", "∫": "int",
+    "→": "to", "←": "leftarrow", "↑": "uparrow", "↓": "downarrow", "⇒": "Rightarrow", "↦": "mapsto", "⟨": "langle",
+    "⟩": "rangle", "⌊": "lfloor", "⌋": "rfloor", "⌈": "lceil", "⌉": "rceil", "⊤": "top", "⊥": "perp", "†": "dagger",
+}  # fmt: skip
+
+
+def _greek(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1]
+    return name.title() if letter.isupper() else name.lower()
+
+
+# What stands for each character inside a formula.
+_IN_MATHS = (
+    {letter: rf"\{_greek(letter)} " for letter in "αβγδζηθικμνξπρστυχψωΓΔΘΞΠΣΥΦΨΩ"}
+    | {letter: rf"\mathrm{{{latin}}}" for letter, latin in _LATIN_CAPITALS.items()}
+    | {sign: rf"\{name} " for sign, name in _SIGNS.items()}
+    | {letter: rf"\mathbf{{{unicodedata.normalize('NFKC', letter)}}}" for letter in "ℝℂℕℤ"}
+    | {"−": "-", "′": "'", "½": "{}_{1/2}"}
+)
+_SCRIPTS = {"^": "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁱⁿᵏᵗᵖᵀᴴ", "_": "₀₁₂₃₄₅₆₇₈₉₊₋₍₎ᵢⱼₖₙₘₜₚₓ"}
+_SCRIPT = re.compile("|".join(f"[{marks}]+" for marks in _SCRIPTS.values()))
 _TEX = str.maketrans(
-    {letter: rf"$\{name}$" for letter, name in (_GREEK | _SYMBOLS).items()}
+    {sign: f"${formula.strip()}$" for sign, formula in _IN_MATHS.items()}
     | {mark: rf"\{mark}" for mark in "&%$#_{}"}
     | {mark: f"${mark}$" for mark in "<>|"}
     | {mark: f"{{{mark}}}" for mark in "[*`"}  # after \\, the first two would be its arguments
-    | {mark: f"$_{digit}$" for digit, mark in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "–": "--", "−": "$-$"}
-    | {"½": "$_{1/2}$"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "–": "--"}
 )
 # As in Pandoc: no space just inside the dollar signs, and no digit after them, so that "$5 or $6" is text.
 MATHS = re.compile(r"(\$[^\s$](?:[^$\n]*[^\s$\\])?\$)(?!\d)")
@@ -42,14 +57,24 @@ MATHS = re.compile(r"(\$[^\s$](?:[^$\n]*[^\s$\\])?\$)(?!\d)")
 def escaped(text: str, with_maths: bool = False) -> str:
     """Text that LaTeX sets as it is; or all of it but the formulas between dollar signs."""
     if with_maths:
-        return "".join(part if k % 2 else escaped(part) for k, part in enumerate(MATHS.split(text)))
+        return "".join(_formula(part) if k % 2 else escaped(part) for k, part in enumerate(MATHS.split(text)))
     text = re.sub("-(?=-)", "-\0", re.sub(r"\s*\n\s*", " ", text))  # two hyphens are no dash
-    return text.translate(_TEX).replace("\0", "{}")
+    return _SCRIPT.sub(lambda marks: f"${_script(marks)}$", text.translate(_TEX)).replace("\0", "{}")
 
 
-def width(texts: Sequence[str], size: str) -> float:
+def _formula(text: str) -> str:
+    return _SCRIPT.sub(_script, text.translate(str.maketrans(_IN_MATHS)))
+
+
+def _script(marks: re.Match[str]) -> str:
+    """Return a run of raised or lowered characters as one script, which may follow another."""
+    side = next(side for side, known in _SCRIPTS.items() if marks[0][0] in known)
+    return f"{{}}{side}{{{unicodedata.normalize('NFKC', marks[0]).replace('−', '-')}}}"
+
+
+def width(texts: Sequence[str], size: str, is_bold: bool = False) -> float:
     """Of a column, in points."""
-    return max(map(_ems, texts)) * _SIZES[size] + 2 * PADDING
+    return max(map(_ems, texts)) * _SIZES[size] * (_BOLD if is_bold else 1) + 2 * PADDING
 
 
 def lines_on_a_page(size: str) -> int:

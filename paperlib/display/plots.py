@@ -20,10 +20,9 @@ _LONGEST_STEMS = 20_000  # a solution with more non-zeros is drawn as a line
 _MOST_CURVES, _NAMED_CURVES = 300, 12  # of a path: those of the largest coefficients, and those that get a name
 _COMMAND_SIZE = 8, 4  # in inches
 _VISIBLE = 1e-10  # of a side's largest value: below that, a plot would show rounding errors
-_FLOOR = 1e-16  # stands for an error of zero on a logarithmic axis
 
 
-def _axes(ax: Axes | None) -> Axes:
+def given_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt  # so that a notebook, or plt.show(), shows it
 
@@ -65,7 +64,7 @@ def _shape(result: Result) -> tuple[int, ...]:
 
 def solution(result: Result, ax: Axes | None = None, names: list[str] | None = None, data: Array | None = None) -> Axes:
     """Coefficients as stems, a signal as a line over its `data`, or an image."""
-    ax, shape = _axes(ax), _shape(result)
+    ax, shape = given_or_new(ax), _shape(result)
     if len(shape) > 1:
         x = result.x.reshape(shape)
         _image(ax, x, result.status, x, getattr(result._problem.penalty, "channel_axis", None))
@@ -100,7 +99,7 @@ def solution_and_data(result: Result, names: list[str] | None, data: Array | Non
 
 def path(mus: Array, x: Array, ax: Axes | None = None, names: Any = None, name: str = "μ") -> Axes:
     """With `names`, a legend says which variables are the first to enter."""
-    ax, order = _axes(ax), np.argsort(mus)
+    ax, order = given_or_new(ax), np.argsort(mus)
     heights = np.array([_heights(each.ravel() if each.ndim > 2 else each) for each in x[order]])
     largest = np.abs(heights).max(axis=0)
     shown = np.sort(np.argsort(-largest)[: min(np.count_nonzero(largest), _MOST_CURVES)])
@@ -119,7 +118,7 @@ def path(mus: Array, x: Array, ax: Axes | None = None, names: Any = None, name: 
 
 def checked(x: Array, result: Result, title: str, ax: Axes | None = None) -> Axes:
     """Someone's x over our solution, or for an image their difference."""
-    ax, shape = _axes(ax), _shape(result)
+    ax, shape = given_or_new(ax), _shape(result)
     if len(shape) > 1:
         difference = np.nan_to_num(np.abs(x - result.x)).reshape(shape)
         _image(ax, difference, f"{title}; |x − solution| up to {difference.max():.2g}", difference)
@@ -133,7 +132,7 @@ def checked(x: Array, result: Result, title: str, ax: Axes | None = None) -> Axe
 
 
 def directions(found: Any, strengths: Array, ax: Axes | None = None) -> Axes:
-    ax = _axes(ax)
+    ax = given_or_new(ax)
     if is_wideband := np.isnan(found.mu):
         strengths = np.interp(found.angles, found.grid, found.spectrum)
     ax.plot(found.grid, found.spectrum, color=style.BLUE, label="votes" if is_wideband else "sparse spectrum")
@@ -150,7 +149,7 @@ def held_out(
     alphas: Array, losses: Array, chosen: dict[str, float], ax: Axes | None = None, name: str = "alpha"
 ) -> Axes:
     """The mean over the folds, with its standard error, for each of the penalties that were tried."""
-    ax = _axes(ax)
+    ax = given_or_new(ax)
     for grid, table in zip(np.atleast_2d(alphas), losses.reshape(-1, *losses.shape[-2:]), strict=True):
         mean, error = table.mean(axis=1), standard_errors(table)
         ax.fill_between(grid, mean - error, mean + error, color=ax.plot(grid, mean)[0].get_color(), alpha=0.2, lw=0)
@@ -161,65 +160,9 @@ def held_out(
     return ax
 
 
-def convergence(curves: dict[str, tuple[Array, Array]], cost: str, tol: float, ax: Axes | None = None) -> Axes:
-    """Each method's errors against its costs. One that only returns its answer is a dot."""
-    ax, looks = _axes(ax), style.lines(curves)
-    handles = [
-        ax.semilogy(costs, np.maximum(errors, _FLOOR), marker="o", markevery=[-1], **looks[method])[0]
-        for method, (costs, errors) in curves.items()
-        if len(costs)
-    ]
-    ax.axhline(tol, color="0.5", linewidth=0.8)
-    ax.set(xlabel=cost, ylabel="relative error")
-    style.plain_legend(ax, handles)
-    return ax
-
-
-def profiles(ratios: dict[str, Array], cost: str, ax: Axes | None = None, with_maths: bool = False) -> Axes:
-    """Dolan and Moré's performance profiles, from each method's cost over the least on each problem."""
-    ax, looks = _axes(ax), style.lines(ratios)
-    end, handles = 1.5 * max(each[np.isfinite(each)].max(initial=2) for each in ratios.values()), []
-    for method, each in ratios.items():
-        factors = np.r_[1, np.sort(each[np.isfinite(each)]), end]
-        handles += ax.step(factors, (each <= factors[:, None]).mean(axis=1), where="post", **looks[method])
-    ax.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02), ylabel="share of the problems solved")
-    ax.set_xlabel(f"within this factor of the fewest {cost}")
-    style.plain_legend(ax, handles, with_maths, loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
-
-
-def bands(curves: dict[str, list[Array]], cost: str, tol: float, title: str, ax: Axes | None = None) -> Axes:
-    """Each method's median error over its runs, and their range. A run that has ended keeps its last error."""
-    ax, looks, handles = _axes(ax), style.lines(curves), []
-    for method, runs in curves.items():
-        costs = np.unique(np.concatenate([run[:, 0] for run in runs]))
-        logs = [np.interp(costs, run[:, 0], np.log(np.clip(run[:, 1], _FLOOR, 1 / _FLOOR))) for run in runs]
-        low, middle, high = np.exp(np.percentile(logs, [0, 50, 100], axis=0))
-        handles += ax.semilogy(costs, middle, marker="o" if max(map(len, runs)) == 1 else "", **looks[method])
-        ax.fill_between(costs, low, high, color=looks[method]["color"], alpha=0.15, linewidth=0)
-    ax.axhline(tol, color="0.5", linewidth=0.8)
-    ax.set(xlabel=cost, ylabel="relative error")
-    ax.title.set(**style.as_written(title, with_maths=True))
-    style.plain_legend(ax, handles, with_maths=True)
-    return ax
-
-
-def phase(shares: Any, title: str, meaning: str, ax: Axes | None = None) -> Axes:
-    """A cell for each entry of a DataFrame of shares."""
-    ax = _axes(ax)
-    ax.figure.colorbar(ax.pcolormesh(shares.to_numpy(float), vmin=0, vmax=1, cmap="cividis"), ax=ax, label=meaning)
-    for axis, values in ((ax.xaxis, shares.columns), (ax.yaxis, shares.index)):
-        labels = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
-        axis.set_ticks(np.arange(len(values)) + 0.5, labels, parse_math=False)
-        axis.label.set(**style.as_written(str(values.name), with_maths=True))
-    ax.title.set(**style.as_written(title, with_maths=True))
-    ax.grid(False)
-    return ax
-
-
 def sides(larger: Array, smaller: Array, ax: Axes | None = None) -> Axes:
     """Both sides of a statement. Values that would only show rounding errors are left out."""
-    ax, k = _axes(ax), np.arange(1, len(larger) + 1)
+    ax, k = given_or_new(ax), np.arange(1, len(larger) + 1)
     is_positive = min(np.min(larger), np.min(smaller)) >= -_VISIBLE * np.max(larger)
     for side, dashes, label in ((larger, "-", "larger side"), (smaller, "--", "smaller side")):
         ax.plot(

@@ -1,15 +1,18 @@
 """One look for every figure, and one colour for each method. The palette is Okabe and Ito's."""
 
+import textwrap
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 from paperlib.core.arrays import Array
 from paperlib.display.latex import MATHS
@@ -19,6 +22,8 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY, BLACK = PALETTE = (
 )  # fmt: skip
 _SPARE = "#882255", "#332288", "#999933", "#777777", "#44AA99", "#663300"  # mostly Paul Tol's
 _LEGEND_COLUMNS = 6
+_CHARACTER, _HANDLE = 0.58, 8  # a character's width in ems, and that of a legend's line and spaces in characters
+_UNDER = 3.0  # ems from the axes down to the end of their label
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (3, 1)), (0, (1, 1)), (0, (6, 2)))
 # Methods that share a figure share a row. A method's place in its row sets its colour and dashes.
 _FAMILIES = (
@@ -88,6 +93,31 @@ def plain_legend(owner: Any, handles: Iterable[Any], with_maths: bool = False, *
     labels = {handle.get_label(): handle for handle in handles}
     for text, label in zip(owner.legend(labels.values(), ["."] * len(labels), **options).texts, labels, strict=True):
         text.set(**as_written(label, with_maths))
+
+
+def _characters(ax: Axes) -> int:
+    """Return how many characters of a legend fit across the axes."""
+    points = mpl.font_manager.FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
+    return int(ax.bbox.width / ax.figure.dpi * 72 / (_CHARACTER * points))
+
+
+def wrapped(text: str, ax: Axes, taken: int = 0) -> str:
+    """Break a text into lines that fit the axes beside `taken` characters. A formula stays whole."""
+    formulas_joined = MATHS.sub(lambda formula: formula[0].replace(" ", "\0"), text)
+    width = max(_characters(ax) - taken, _HANDLE)
+    lines = textwrap.wrap(formulas_joined, width, break_long_words="$" not in text, break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
+
+
+def legend_below(ax: Axes, handles: list[Any], with_maths: bool = False) -> None:
+    """Put the legend under the axes, where it hides nothing, in as many columns as its longest label allows."""
+    for handle in handles:
+        handle.set_label(wrapped(handle.get_label(), ax, _HANDLE))
+    longest = max((len(line) for handle in handles for line in handle.get_label().split("\n")), default=0)
+    under_the_label = offset_copy(ax.transAxes, ax.figure, y=-_UNDER * mpl.rcParams["font.size"], units="points")  # type: ignore[arg-type]
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under_the_label}
+    columns = max(_characters(ax) // (longest + _HANDLE), 1)
+    plain_legend(ax, handles, with_maths, ncols=columns, frameon=False, **place)
 
 
 def panels(rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any) -> tuple[Figure, Any]:

@@ -4,7 +4,9 @@ import inspect
 import math
 import statistics
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,16 +19,22 @@ from paperlib.judging.contests import Contest
 from paperlib.judging.lane import COSTS, SHORT, Lane, Rules
 from paperlib.problems.method import AUTO, Method
 
+DOES_NOT_APPLY = "does not apply"
 _AUTO_ROOM = 0.9, 0.1, 0.01  # the shares of tol that auto tries: the judge's bound is another than its own
 _LOOSEST, _FINEST = 1e-2, 1e-16  # of the tolerances that a wrapped solver tries
 
 
 class Outcome(NamedTuple):
-    """A row of the table, a row of COSTS and the error for each point that was judged, and the last of those."""
+    """A row of the table; and of the points that were judged, rows of COSTS and the gap, the last, and the measures.
+
+    `iterates` says that the method yielded its points, and did not only return one.
+    """
 
     row: dict[str, Any]
     history: Array
     last: State | None = None
+    curves: Mapping[str, Array] = MappingProxyType({})
+    iterates: bool = False
 
 
 def tolerances(loosest: float = _LOOSEST) -> list[float]:
@@ -37,18 +45,24 @@ def tolerances(loosest: float = _LOOSEST) -> list[float]:
 def enter(contest: Contest, method: Method, rules: Rules, repeats: int = 1, patience: float = math.inf) -> Outcome:
     """With `repeats`, the judged run is a warm-up. The time is the median of that many more, within `patience`."""
     if reason := contest.obstacle(method):
-        return Outcome({"reached": False, "note": f"does not apply: {reason}"}, np.zeros((0, len(COSTS) + 1)))
+        return Outcome({"reached": False, "note": f"{DOES_NOT_APPLY}: {reason}"}, np.zeros((0, len(COSTS) + 1)))
     for attempt in _attempts(method, rules.tol):
         row = (lane := Lane(contest, rules)).run(attempt)
         if not row["note"].startswith(SHORT):
             break
-    history, times = np.reshape(lane.history, (-1, len(COSTS) + 1)), list[float]()
-    while row["reached"] and repeats > max(len(times), 1) and row["seconds"] + sum(times) < patience:
+    history, times = lane.history, list[tuple[float, float]]()
+    while row["reached"] and repeats > max(len(times), 1) and row["seconds"] + sum(t for t, _ in times) < patience:
         times.append(lane.seconds_again(attempt, row["iterations"]))
     if times:
-        history[:, COSTS.index("seconds")] *= statistics.median(times) / row["seconds"]
-        row["seconds"] = statistics.median(times)
-    return Outcome(row, history, lane.last)
+        seconds, row["cpu_seconds"] = map(statistics.median, zip(*times, strict=True))
+        history[:, COSTS.index("seconds")] *= seconds / row["seconds"]
+        row["seconds"] = seconds
+    return Outcome(row, history, lane.last, lane.curves, lane.iterates)
+
+
+def first_points(contest: Contest, method: Method, rules: Rules, count: int) -> list[tuple[State, dict[str, float]]]:
+    """Return the first iterates of a method that yields them, each with its measures."""
+    return Lane(contest, rules).first_points(next(_attempts(method, rules.tol)), count)
 
 
 def _attempts(method: Method, tol: float) -> Iterator[Method]:
@@ -85,7 +99,7 @@ class Iterates:
         return cls(as_array(named["x"], f"{label}'s iterates"), costs)
 
     def judged(self, contest: Contest, tol: float, label: Any) -> Outcome:
-        states, rows = self._states(contest, label), []
+        (states, remark), rows = self._states(contest, label), []
         for name, cost in self.costs.items():
             if len(cost) != len(states):
                 raise ValueError(f"{label} has {len(states)} iterates, but {len(cost)} values of {name}")
@@ -96,18 +110,24 @@ class Iterates:
             if is_reached := found.holds(tol):
                 break
         row = dict(zip((*COSTS, "gap"), rows[-1], strict=True)) | {"objective": found.objective}
-        return Outcome(
-            row | {"reached": is_reached, "note": "ended short of tol" * (not is_reached)}, np.array(rows), state
-        )
+        note = "; ".join(filter(None, ["ended short of tol" * (not is_reached), remark]))
+        return Outcome(row | {"reached": is_reached, "note": note}, np.array(rows), state)
 
-    def _states(self, contest: Contest, label: Any) -> list[State]:
-        """One point alone, or one in each row, or as MATLAB would have it in each column."""
-        for points in ([self.points], self.points, self.points.T) if self.points.size else ():
-            try:
-                return [contest.unknowns(point) for point in points]
-            except (ValueError, TypeError):
-                continue
-        raise ValueError(f"{label} has the shape {self.points.shape}, which is neither one x nor an x in each row")
+    def _states(self, contest: Contest, label: Any) -> tuple[list[State], str]:
+        """Read one point alone, or one in each row, or as MATLAB would have it in each column. Also returns a remark.
+
+        A square array is read the way in which its last point is nearer to a solution.
+        """
+        with suppress(ValueError, TypeError):
+            return [contest.unknowns(self.points)], ""
+        readings = {}
+        for way, points in {"rows": self.points, "columns": self.points.T}.items() if self.points.size else ():
+            with suppress(ValueError, TypeError):
+                readings[way] = [contest.unknowns(point) for point in points]
+        if not readings:
+            raise ValueError(f"{label} has the shape {self.points.shape}, which is neither one x nor an x in each row")
+        way = min(readings, key=lambda each: contest.measure(readings[each][-1]).error)
+        return readings[way], f"its array is square, and was read by {way}" * (len(readings) > 1)
 
 
 def labelled(methods: Any, takes_iterates: bool = False) -> dict[Any, Any]:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paperlib.core.altered import altered
-from paperlib.core.arrays import Array
+from paperlib.core.arrays import Array, inner
 from paperlib.core.loss import Loss
 from paperlib.core.result import Result
-from paperlib.core.verifier import Verdict
+from paperlib.core.verifier import Verdict, beyond_the_clipping
 from paperlib.judging.yardstick import Yardstick, quietly
 from paperlib.problems.general import default_tol
 from paperlib.problems.problem import pose
@@ -23,7 +23,7 @@ _FINEST = 1e-13  # that it is asked to be
 class _Reference(NamedTuple):
     """Our solution, and the bound that it proves for each column of b that is a problem of its own.
 
-    Far outliers are clipped, and `constant` is what they would add.
+    Far outliers are clipped, and `constant` is what they would add to the bound.
     """
 
     solution: Result
@@ -59,9 +59,8 @@ class Judge:
         if known.clipped is None:
             return _Reference(known, Yardstick(self.A, problem), bound, 0.0)
         clipped = problem.loss.with_data(known.clipped.reshape(problem.loss.b.shape))
-        yardstick = Yardstick(self.A, altered(problem, loss=clipped))
-        objective = yardstick.objectives(problem.unknowns(self.A, known.x), known.intercept).sum()
-        return _Reference(known, yardstick, bound, known.objective - objective)
+        added = inner(known.dual.reshape(clipped.b.shape), problem.loss.b - clipped.b)
+        return _Reference(known, Yardstick(self.A, altered(problem, loss=clipped)), bound, added)
 
     @property
     def solution(self) -> Result:
@@ -91,13 +90,16 @@ class Judge:
         """
         if not (np.isfinite(x).all() and (intercept is None or np.isfinite(intercept).all())):
             return Verdict(math.nan, math.inf)
-        known, yardstick, bound, _ = self._reference
+        known, yardstick, bound, added = self._reference
         with np.errstate(over="ignore", invalid="ignore"):
             found = yardstick.judged(x, intercept, bound, tol)
             if known.clipped is None:
                 return found
             c = yardstick.best_intercept(x) if intercept is None else intercept
-            return found._replace(objective=self.problem.evaluate(x, self.A @ x + c)[0])
+            objective = self.problem.evaluate(x, self.A @ x + c)[0]
+            if bound is None:
+                return found._replace(objective=objective)
+            return beyond_the_clipping(found, objective - found.objective, added)
 
     def measure_to(self, tol: float, x: Array, intercept: Any = None) -> Verdict:
         """Judge x by a bound that is sharp enough to decide on `tol`, and to give the size of a larger gap."""

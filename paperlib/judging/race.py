@@ -1,9 +1,9 @@
 """`paperlib.race`: any methods on the same problems, under one judge."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from paperlib.judging import entries
 from paperlib.judging.contests import contest, is_problem
 from paperlib.judging.lane import COSTS, Rules
 
-COLUMNS = ["problem", "method", "reached", *COSTS, "gap", "note", "objective"]
+COLUMNS = ["problem", "method", "reached", *COSTS, "gap", "note", "objective", "cpu_seconds"]
 _CLEARLY_WORSE = 0.01  # the share by which a fixed point's objective may exceed the best that was found
 
 
@@ -27,8 +27,8 @@ class Race:
     ----------
     table : a DataFrame with one row for each problem and method. `reached` says whether the method got to `tol`.
         `iterations`, `products` and `seconds` are what it spent, or NaN if that is unknown. `gap` and `objective` are
-        those of its last point. `note` explains a failure
-    history : for each (problem, method), an array with a row of those three costs and the error at each iteration
+        those of its last point. `note` explains a failure. `cpu_seconds` counts all the threads of the process
+    history : for each (problem, method), an array with a row of those three costs and the gap at each iteration
     tol : the error that counted as solved
     is_convex : whether every problem is. If not, the printed table has the objectives too
     """
@@ -38,24 +38,25 @@ class Race:
     tol: float
     is_convex: bool = True
 
-    def plot(self, ax: Any = None, *, against: str = "products", problem: Any = None) -> Any:
+    def plot(self, ax: Any = None, *, against: str | None = None, problem: Any = None) -> Any:
         """Draw on Matplotlib's axes, or on new ones, and return them.
 
-        For one problem, or the one named, it is the error against "iterations", "products" or "seconds". For several it
-        is their performance profile: the share that each method solves within a factor of the best one's cost.
+        For one problem, or the one named, it is the gap against "products", "iterations" or "seconds": by default the
+        first that every method has. For several problems it is their performance profile, which is the share that each
+        method solves within a factor of the best one's cost.
         """
-        from paperlib.display import plots
+        from paperlib.display import study_plots, style
 
-        problems = self._in_order("problem")
+        problems, against = self._in_order("problem"), against or common_cost(self.table)
         if against not in COSTS or problem not in (None, *problems):
             raise ValueError(
                 f"against is one of {', '.join(COSTS)}, and problem one of {', '.join(map(str, problems))}"
             )
         if problem is None and len(problems) > 1:
-            return plots.profiles(self._ratios(against), against, ax)
+            return study_plots.profiles(ratios := self._ratios(against), against, style.lines(ratios), ax)
         chosen, column = problems[0] if problem is None else problem, COSTS.index(against)
         curves = {str(key[1]): (rows[:, column], rows[:, -1]) for key, rows in self.history.items() if key[0] == chosen}
-        return plots.convergence(curves, against, self.tol, ax)
+        return study_plots.convergence(curves, against, self.tol, ax)
 
     def _in_order(self, column: str) -> list[Any]:
         """The table's problems or methods, in the order of the race and not of the rows."""
@@ -63,22 +64,21 @@ class Race:
         return [label for label in dict.fromkeys([*raced, *listed]) if label in listed]
 
     def _ratios(self, cost: str) -> dict[str, Array]:
-        """Each method's cost over the least, on each problem; infinite where it failed, or is unknown."""
+        """Each method's cost over the least, on each problem; infinite where it failed, and NaN if it is unknown."""
         labels = self._in_order("method")
         spent = {(row.problem, row.method): getattr(row, cost) for row in self.table[self.table.reached].itertuples()}
-        costs = np.array([[spent.get((each, label), np.inf) for label in labels] for each in self._in_order("problem")])
-        is_unknown = np.isnan(costs).any(axis=0)
-        labels = [f"{label} ({cost} unknown)" if gap else label for label, gap in zip(labels, is_unknown, strict=True)]
-        costs[np.isnan(costs)] = np.inf
-        least = costs.min(axis=1, keepdims=True)
+        costs = np.array(
+            [[spent.get((each, label), np.inf) for label in labels] for each in self._in_order("problem")], float
+        )
+        least = np.nanmin(costs, axis=1, keepdims=True, initial=np.inf)
         ratios = np.divide(costs, least, out=np.where(costs == 0, 1, np.inf), where=(least > 0) & (least < np.inf))
-        return dict(zip(map(str, labels), ratios.T, strict=True))
+        return dict(zip(map(str, labels), np.where(np.isnan(costs), np.nan, ratios).T, strict=True))
 
     def _shown(self) -> Any:
         """Without the columns that say nothing."""
         idle = ["problem"] * (self.table.problem.nunique() == 1) + ["note"] * (not any(self.table.note))
-        idle += ["objective"] * self.is_convex
-        return self.table[sorted(self.table.columns.drop(idle), key=lambda name: name == "note")]
+        idle += ["objective"] * self.is_convex  # which an early release's table lacks
+        return self.table[sorted(self.table.columns.drop(idle, errors="ignore"), key=lambda name: name == "note")]
 
     def to_latex(self, digits: int = 3) -> str:
         """The table, set to fit a page, with this many significant digits. It needs no package."""
@@ -148,7 +148,7 @@ def race(
     ready = {label: each.judged(next(iter(contests.values())), tol, label) for label, each in recorded.items()}
     is_shown = is_watched() if progress is None else progress
     for problem, method in tqdm(list(product(problems, methods)), "race", unit="run", delay=0.5, disable=not is_shown):
-        row, history[problem, method], _ = ready.get(method) or entries.enter(
+        row, history[problem, method], *_ = ready.get(method) or entries.enter(
             contests[problem], methods[method], rules, repeats
         )
         rows.append({"problem": problem, "method": method, **row})
@@ -163,6 +163,16 @@ def checked(rules: Rules, repeats: int) -> Rules:
         above(0, 1 if (value := getattr(rules, name)) == math.inf and name != "tol" else value, name)
     whole_number(repeats, "repeats")
     return rules
+
+
+def common_cost(table: Any, costs: Sequence[str] = ("products", "iterations", "seconds")) -> str:
+    """Return the first of the costs that each run has, or else the last. Runs that gave no point do not count.
+
+    A cost that is zero in every run of some method, as products are if A is the identity, compares nothing.
+    """
+    ran = table[table.reached | table.iterations.notna()]
+    is_common = (ran[cost].notna().all() and ran[cost].groupby(ran.method, sort=False).max().all() for cost in costs)
+    return next(compress(costs, is_common), costs[-1])
 
 
 def demote_poor_fixed_points(rows: list[dict[str, Any]], ours: float) -> None:

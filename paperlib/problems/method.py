@@ -13,12 +13,13 @@ import numpy as np
 
 from paperlib.core.driver import State
 from paperlib.core.operators.dense import Dense
+from paperlib.engine.form import StandardForm
 from paperlib.losses import LeastSquares
 from paperlib.penalties import L1
-from paperlib.problems import recursions
+from paperlib.problems import recursions, rivals
 
 AUTO, FISTA = "auto", "fista"
-NAMES = (AUTO, FISTA, *recursions.ALGORITHMS)
+NAMES = (AUTO, FISTA, *recursions.ALGORITHMS, *rivals.ALGORITHMS)
 _SLIGHT = 1e-30  # a matrix of this size meets every condition that ties a step to ‖A‖
 
 
@@ -93,15 +94,18 @@ class Method:
     def fresh_parameters(self) -> dict[str, Any]:
         """A copy for one run, which may use up a schedule or change an array."""
         parameters = copy.deepcopy(self.parameters)
-        return parameters if self.function else recursions.scheduled(parameters)
+        return recursions.scheduled(parameters) if self.is_named(*recursions.ALGORITHMS) else parameters
 
     def _check_names(self) -> None:
-        if self.function is not None or self.name in (AUTO, FISTA):
-            if self.printed:
-                raise ValueError(f"printed=True is for the papers' methods, and not for {self.name}")
-            known = _keywords(self.function) if self.function else []
-        else:
+        known: list[str] | None
+        if self.is_named(*recursions.ALGORITHMS):
             known = list(recursions.keywords(self.name))
+        elif self.printed:
+            raise ValueError(f"printed=True is for the papers' methods, and not for {self.name}")
+        elif self.function is not None:
+            known = _keywords(self.function)
+        else:
+            known = rivals.keywords(self.name) if self.name in rivals.ALGORITHMS else []
         for name, value in self.parameters.items():
             if known is not None and name not in known:
                 hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, known, 1))
@@ -122,6 +126,8 @@ class Method:
             return "start must be a finite number, an array or a State"
         if bad := [key for key, value in given.items() if not _is_number(value) and key != "beta"]:
             return f"{bad[0]} must be a finite number, not {given[bad[0]]!r:.40}"
+        if name in rivals.ALGORITHMS:
+            return "start must be a number or an array" if is_state else _complaint_of_a_rival(name, given)
         tied = [key for key in recursions.tied_to(name, 1.0) if key in given and key != beta]
         if not self.printed and (
             needs := tied + ["a schedule"] * (not _is_number(given.get(beta))) + ["a State"] * is_state
@@ -156,17 +162,28 @@ _LOSS = LeastSquares(np.ones(1))
 _FIXED_BETA = "regularized-admm", "bregman-admm"
 
 
+def _complaint_of_a_rival(name: str, parameters: dict[str, Any]) -> str:
+    form = StandardForm(Dense(np.full((1, 2), _SLIGHT)), _LOSS, L1(1).prepared(2, None, None))
+    try:
+        rivals.iterates(name, form, np.zeros(2), parameters)
+    except ValueError as error:
+        return str(error)
+    except TypeError:
+        return "each parameter must be a number"
+    return ""
+
+
 def _is_number(value: Any) -> bool:
     """None stands for a default."""
     return value is None or (isinstance(value, numbers.Real | np.bool_) and bool(np.isfinite(float(value))))
 
 
 def _keywords(function: Callable[..., Any]) -> list[str] | None:
-    """Those after the problem's three arguments; None if it takes any."""
+    """Return those after the first argument, which is part of any problem; None if it takes any."""
     try:
         found = list(inspect.signature(function).parameters.values())
     except ValueError:  # a compiled function need not say
         return None
     if any(each.kind is each.VAR_KEYWORD for each in found):
         return None
-    return [each.name for place, each in enumerate(found) if place >= 3 or each.kind is each.KEYWORD_ONLY]
+    return [each.name for place, each in enumerate(found) if place >= 1 or each.kind is each.KEYWORD_ONLY]

@@ -21,8 +21,8 @@ from paperlib.engine.costs import Costs
 from paperlib.engine.first_order.scaling import FIRST_BETA, Normalised, rebalanced, stiffened
 from paperlib.engine.follow import Rules, follow
 from paperlib.engine.form import StandardForm
-from paperlib.problems import checks, recursions
-from paperlib.problems.method import AUTO, FISTA, Method
+from paperlib.problems import checks, recursions, rivals
+from paperlib.problems.method import AUTO, FISTA, NAMES, Method
 
 _PENALISED_BETA = 0.16  # to start from; restarts then tune it
 _CEILING = 0.9  # below this β every method's prox step is longer than the certificate's, so its fixed points pass
@@ -33,13 +33,13 @@ def obstacle(method: Method, loss: Loss, f: Penalty) -> str:
     """Why the method does not suit this pair; empty if it does."""
     if method.function is not None or method.name == AUTO:
         return ""
-    return recursions.obstacle(method.name, loss, f)
+    return (rivals if method.name in rivals.ALGORITHMS else recursions).obstacle(method.name, loss, f)
 
 
 def require_suitable(method: Method, loss: Loss, f: Penalty) -> None:
     method.require_no_candidates()
     if reason := obstacle(method, loss, f):
-        suitable = [AUTO, *(name for name in recursions.ALGORITHMS if not recursions.obstacle(name, loss, f))]
+        suitable = [name for name in NAMES if not obstacle(Method(name), loss, f)]
         raise ValueError(
             f"the method {method.name} does not suit this problem: {reason}. Choose from {', '.join(suitable)}"
         )
@@ -52,7 +52,7 @@ def steps(method: Method, form: StandardForm, f: Penalty, is_warm: bool) -> Iter
         given, tol = turn.start, turn.tol
         if method.function is not None:
             return routes.Run(_of_a_function(method, form, f, given.x), routes.certifier(form), _with_a_dual(form, tol))
-        if method.printed or method.name == FISTA:
+        if method.printed or method.is_named(FISTA, *rivals.ALGORITHMS):
             return routes.Run(iterates(method, form, given.x), routes.certifier(form), partial(_with_its_dual, form))
         scaled = Normalised(form)
         return routes.normalised_run(form, scaled, _self_tuning(method, scaled, _first_x(method, given.x)))
@@ -66,6 +66,8 @@ def iterates(method: Method, form: StandardForm, x: Array) -> Iterator[State]:
     """A named method's, in the form's own units, and beginning with the start. Norms are found before this returns."""
     if method.name == FISTA:
         return _fista(form, x, 1 / (form.loss.lipschitz * form.A.norm_squared))
+    if method.name in rivals.ALGORITHMS:
+        return rivals.iterates(method.name, form, _first_x(method, x), method.fresh_parameters())
     if not method.printed:
         scaled = Normalised(form)
         states = _self_tuning(method, scaled, _first_x(method, x))
@@ -107,8 +109,14 @@ def _self_tuning(method: Method, scaled: Normalised, x: Array) -> Iterator[State
 
 
 def _with_its_dual(form: StandardForm, state: State) -> State:
+    """Complete the method's own multipliers: with θ for a smooth loss, and with that of the bounds for a sum."""
     state = state.predictor or state
-    return form.state_at(state.x) if isinstance(form.loss, Smooth) else state
+    x, us = state.x, state.multipliers
+    state = form.state_at(x) if isinstance(form.loss, Smooth) else state
+    if form.is_split and form.box is not None:
+        pull = form.data_map.adjoint(state.dual) - sum(D.adjoint(u) for (D, _), u in zip(form.terms, us, strict=True))
+        us = *us, np.where(form.box.clip(x + pull) == x, pull, 0)
+    return replace(state, multipliers=us)
 
 
 def _of_a_function(method: Method, form: StandardForm, f: Penalty, x: Array) -> Iterator[State]:

@@ -20,7 +20,8 @@ from paperlib.reproduce import reloading
 from paperlib.reproduce.source_code import EVERYTHING, Name, canonical, digest, essence, imports, reach
 
 _SCALARS = (type(None), bool, int, float, str)
-_RERUN = "run the cell again, or restart Python"
+_RERUN = "restart the kernel, or Python"
+_OF_PYTHON = "__annotate__", "__annotate_func__"  # from 3.14, the functions behind a class's annotations
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Fingerprint:
 
 
 def fingerprint(experiment: Callable[..., Any]) -> Fingerprint:
-    walk = _Walk()
+    walk = Walk()
     in_memory = walk.describe(experiment)
     in_files, library, modules = reach(walk.entry_points)
     reloading.require_current({"__main__", *modules}, _RERUN)
@@ -49,7 +50,7 @@ def fingerprint(experiment: Callable[..., Any]) -> Fingerprint:
     return Fingerprint(own, digest([own, library]), sorted(walk.entry_points), (in_files, library), walk.constants)
 
 
-def _global_reads(code: CodeType) -> Iterator[list[str]]:
+def global_reads(code: CodeType) -> Iterator[list[str]]:
     """Each global that the code reads, with the attributes that follow it: ["data", "spikes"] for `data.spikes`."""
     chain: list[str] = []
     for instruction in dis.get_instructions(code):
@@ -61,7 +62,7 @@ def _global_reads(code: CodeType) -> Iterator[list[str]]:
             chain = [instruction.argval] if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") else []
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _global_reads(constant)
+            yield from global_reads(constant)
 
 
 def _definitions(code: CodeType) -> list[ast.AST]:
@@ -74,7 +75,26 @@ def _definitions(code: CodeType) -> list[ast.AST]:
     ]
 
 
-class _Walk:
+def _is_the_users(module: str) -> bool:
+    return module.partition(".")[0] != "paperlib"
+
+
+def _settings(function: FunctionType) -> list[tuple[str, str]]:
+    """Return the numbers and words that a function reads from modules. A script may have changed them since loading."""
+    found = {}
+    for first, *attributes in global_reads(function.__code__):
+        value = function.__globals__.get(first, ...)
+        while attributes and isinstance(value, ModuleType) and reloading.source_file(value.__name__):
+            value = getattr(value, name := attributes.pop(0), ...)
+            first += f".{name}"
+        if type(value) in _SCALARS:
+            found[first] = repr(value)
+    return sorted(found.items())
+
+
+class Walk:
+    """Describes a value by all that it reaches."""
+
     def __init__(self) -> None:
         self.entry_points: set[Name] = set()
         self.constants: dict[str, Any] = {}
@@ -97,6 +117,8 @@ class _Walk:
             return sorted(repr(self.describe(item)) for item in value)
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             return str(value.dtype), value.shape, digest(value.tobytes())
+        if value is np.random.mtrand._rand:
+            return "NumPy's global generator"  # SciPy's distributions hold it, and its state is new in each process
         if isinstance(value, ModuleType):
             self.entry_points.add((value.__name__, EVERYTHING))
             return value.__name__
@@ -115,16 +137,20 @@ class _Walk:
         wrapped = self.describe(getattr(function, "__wrapped__", None))
         if module != "__main__":
             self._enter(module, code.co_qualname, vars(sys.modules[module]) is function.__globals__)
+            name = (code.co_qualname, *_settings(function)) if _is_the_users(module) else (code.co_qualname,)
+            name += (self.describe(code),) if code.co_name == "<lambda>" and _is_the_users(module) else ()
             if hasattr(function, "__wrapped__") or not function.__closure__:
-                return code.co_qualname, wrapped
+                return *name, wrapped
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
         bound = self.describe([closure, function.__defaults__, function.__kwdefaults__])
         if module != "__main__":
-            return code.co_qualname, bound
+            return *name, bound
         nodes = _definitions(code)
         self.entry_points.update(origin for node in nodes for _, origin in imports(node))
-        reads = sorted({tuple(chain) for chain in _global_reads(code) if chain[0] in function.__globals__})
+        reads = sorted({tuple(chain) for chain in global_reads(code) if chain[0] in function.__globals__})
         used = dict(self._global(function.__globals__, chain) for chain in reads)
+        if len(nodes) > 1 and code.co_name == "<lambda>":  # the line's text does not say which of them this is
+            return canonical(nodes), self.describe(code), bound, used
         return canonical(nodes) or self.describe(code), bound, used
 
     def _behind_wrappers(self, function: Any) -> Any:
@@ -154,7 +180,7 @@ class _Walk:
             members = {
                 name: member
                 for name, member in vars(kind).items()
-                if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
+                if (isinstance(member, FunctionType) and name not in _OF_PYTHON) or not name.startswith(("__", "_abc_"))
             }
             return self.describe([kind.__name__, kind.__bases__, members])
         if reloading.source_file(module):

@@ -7,6 +7,7 @@ and no run's file is touched.
 import json
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,15 +62,17 @@ class Ledger:
             self._save()
 
     def _save(self) -> None:
-        write_text(self._path, json.dumps(self._copies[-1], indent=0, sort_keys=True) + "\n")
+        with suppress(OSError):  # a folder that cannot be written only costs another replay
+            write_text(self._path, json.dumps(self._copies[-1], indent=0, sort_keys=True) + "\n")
 
 
 def _read(path: Path) -> dict[str, Any]:
     try:
         ledger = json.loads(path.read_text(encoding="utf-8"))
-    except (FileNotFoundError, ValueError):  # it only saves time
+        is_newer = ledger["format"] > FORMAT
+    except (FileNotFoundError, ValueError, KeyError, TypeError):  # it only saves time
         return {"format": FORMAT, "aliases": {}, "replays": {}}
-    if ledger["format"] > FORMAT:
+    if is_newer:
         raise ValueError(f"{path} has format {ledger['format']}, from a newer paperlib: upgrade, or use another folder")
     return ledger
 
@@ -84,8 +87,8 @@ def sample(runs: dict[str, Run]) -> list[str]:
     chosen, kinds, spent = list[str](), set[tuple[str, Any]](), 0.0
     seconds = {name: run["duration"] or _seconds(run["result"]) for name, run in runs.items()}
     for name in sorted(runs, key=seconds.__getitem__):
-        settings = {"code": runs[name]["code"], **runs[name]["parameters"]}
-        own = {(key, value) for key, value in settings.items() if isinstance(value, str | bool)}
+        settings = _leaves({"code": runs[name]["code"], **runs[name]["parameters"]})
+        own = {(path, value) for path, value in settings if isinstance(value, str | bool)}
         is_known = runs[name]["duration"] is not None  # the first release did not say how long a run took
         if len(chosen) < _CHEAPEST or not own <= kinds or (is_known and spent + seconds[name] <= _FREE_SECONDS):
             chosen.append(name)

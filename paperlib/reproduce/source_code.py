@@ -101,7 +101,7 @@ def reach(names: Iterable[Name]) -> Reach:
         seen.add(item)
         if module not in tables:
             package = module if Path(path).stem == "__init__" else module.rpartition(".")[0]
-            tables[module] = _top_level(Path(path).read_text(encoding="utf-8"), path, package)
+            tables[module] = _top_level(importlib.util.decode_source(Path(path).read_bytes()), path, package)
         table = tables[module]
         if name == EVERYTHING:
             pending += [(module, each) for each in table]

@@ -28,8 +28,12 @@ def load(path: Path) -> Run | None:
         stored = json.loads(path.read_text(encoding="utf-8"))
     except (FileNotFoundError, ValueError):
         return None
+    if not (isinstance(stored, dict) and isinstance(stored.get("format"), int)):
+        return None
     if stored["format"] > FORMAT:
         raise ValueError(f"{path} has format {stored['format']}, from a newer paperlib: upgrade, or use another folder")
+    if not stored.keys() >= {"parameters", "code", "commit", "result"}:
+        return None
     return {"constants": None, "duration": None, "own": None, **stored}
 
 

@@ -2,17 +2,24 @@
 
 import inspect
 import itertools
+import math
+import numbers
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from paperlib.core.driver import State
 from paperlib.core.numbers import whole_number
+from paperlib.judging.lane import RULE
 from paperlib.judging.race import COLUMNS
 from paperlib.problems.method import Method
 
 RESERVED = ("seed", *COLUMNS, "error", "solved", "runs")
+_USUALLY_MAXIMISED = "psnr", "snr", "ssim", "accuracy"
+
 Case = dict[str, Any]
+Measure = Callable[[State, Any, Any], float]  # of a state, the problem and the truth
 
 
 def cases(problem: Callable[..., Any], grid: Mapping[str, Any] | None) -> list[Case]:
@@ -57,13 +64,44 @@ def seeds(given: Any) -> list[int]:
     return listed
 
 
-def trials(label: Any, method: Method, count: int) -> list[dict[str, Any]]:
-    """The method's combinations of candidates; of more than `count`, a random choice that is always the same."""
+def measures(given: Mapping[str, Measure] | None, maximise: Any, axes: Iterable[str]) -> dict[str, bool]:
+    """Check a user's measures, and return for each whether larger is better."""
+    if not isinstance(given := {} if given is None else given, Mapping):
+        raise ValueError("measures must be a dict from names to functions of (state, problem, truth)")
+    for name, f in given.items():
+        if not isinstance(name, str) or name in (*RESERVED, *axes, RULE, "parameters"):
+            raise ValueError(f"a measure cannot have the name {name!r}: it needs a word that is no column of the table")
+        _require_callable(f, f"the measure {name}(state, problem, truth)", [3], {})
+    if maximise is None:
+        return {name: name.lower() in _USUALLY_MAXIMISED for name in given}
+    if unknown := set(maximise := [maximise] if isinstance(maximise, str) else list(maximise)) - given.keys():
+        raise ValueError(f"maximise has {unknown.pop()!r}, which is none of the measures")
+    return {name: name in maximise for name in given}
+
+
+def trials(label: Any, method: Method, count: int, takes_any_problem: bool) -> list[dict[str, Any]]:
+    """Return the method's combinations of candidates; of more than `count`, a random choice that is always the same.
+
+    They are sorted, so that the order in which they were listed decides nothing.
+    """
     if method.function is not None:
-        takes_tol = {"tol": None} if _fits(method.function, [3, 5], method.parameters | {"tol": None}) == "" else {}
-        _require_callable(method.function, f"the method {label}", [3, 5], method.parameters | takes_tol)
-    choices = method.choices()
+        require_callable(label, method, [3, 5] + [1] * takes_any_problem)
+    choices = sorted(method.choices(), key=lambda each: [_sortable(each[name]) for name in sorted(each)])
     return [choices[k] for k in sorted(np.random.default_rng(0).permutation(len(choices))[:count])]
+
+
+def _sortable(value: Any) -> tuple[float, str]:
+    if isinstance(value, numbers.Real):
+        return float(value), ""
+    return math.inf, getattr(value, "__qualname__", None) or repr(value)
+
+
+def require_callable(label: Any, method: Method, counts: list[int]) -> None:
+    """Refuse a function that takes none of these counts of arguments. A study can supply its `tol` and its `seed`."""
+    assert method.function is not None
+    supplied = [{}, {"tol": None}, {"seed": None}, {"tol": None, "seed": None}]
+    if all(_fits(method.function, counts, each | method.parameters) for each in supplied):
+        _require_callable(method.function, f"the method {label}", counts, method.parameters)
 
 
 def _require_callable(function: Callable[..., Any], name: str, counts: list[int], keywords: Mapping[str, Any]) -> None:

@@ -1,31 +1,22 @@
-"""Tune each method on some seeds, and race them all on others. Each run is one of a sweep, so it can be resumed."""
+"""Tune each method on some seeds, and race them all on others."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from itertools import product
-from pathlib import Path
-from typing import Any
+from contextlib import suppress
+from itertools import chain, product
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from paperlib.core.arrays import norm
 from paperlib.core.audience import is_watched
 from paperlib.core.driver import State
 from paperlib.core.numbers import finite, whole_number
 from paperlib.judging import entries
-from paperlib.judging.contests import contest, is_problem
-from paperlib.judging.lane import COSTS, Rules
+from paperlib.judging.lane import COSTS, RULE, Rules
 from paperlib.judging.race import COLUMNS, checked, demote_poor_fixed_points
-from paperlib.problems.method import Method
-from paperlib.studies import design
+from paperlib.studies import design, remarks, tuning
 from paperlib.studies.result import Study
 
-_PATIENCE = 1.0  # seconds of one method on one problem, after which its time is not measured again
-_WARM_UP = 2  # iterations, which compile a method's kernels and load its libraries
-_warm: set[Any] = set()  # the methods that this process has run
-
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from paperlib.studies.runs import Run
 
 
 def study(
@@ -37,7 +28,10 @@ def study(
     trials: int = 20,
     tol: float = 1e-6,
     store: Any = None,
-    stop: Callable[[State, State], float] | None = None,
+    stop: Callable[[State, State], float] | str | None = None,
+    stop_tol: float | None = None,
+    measures: Mapping[str, design.Measure] | None = None,
+    maximise: Any = None,
     tuning_seeds: int = 2,
     tune_for: str = "products",
     max_iter: int = 10_000,
@@ -52,16 +46,23 @@ def study(
 
     Parameters
     ----------
-    problem : a function of ``(seed, **case)``. It returns what `race` takes, or a pair of that and the true x
-    methods : as for `race`. A `Method` whose parameters hold lists is tuned: one combination serves all the cases
+    problem : a function of ``(seed, **case)``. It returns what `race` takes, or a pair of that and the true x.
+        With `stop` it may return any object; a method is then a function of that object, and no judge vouches for it
+    methods : as for `race`. A `Method` whose parameters hold lists is tuned: one combination serves all the cases.
+        A function with a parameter `seed` gets the run's
     grid : a dict from each name of a case to its values. The cases are all their combinations
     seeds : their number, or a list of them
     trials : the combinations that each method may try. Of more candidates, so many are drawn at random
-    tol : the error that counts as solved, by the judge of `race`
-    store : a folder for the runs, and for the `Study`. A later call computes only what is new or has been edited
-    stop : a rule such as `algorithms.relative_change`, which then decides in place of the judge
+    tol : the gap that counts as solved, by the judge of `race`
+    store : a folder for the runs, and for the `Study`. A later call computes only what is new or has changed
+    stop : a rule of two states such as `algorithms.relative_change`, or the name of a measure. It ends each run, and
+        the judge then says whether that is within `tol`
+    stop_tol : the value of `stop` at which a run ends; by default `tol`
+    measures : a dict from names to functions of ``(state, problem, truth)``, which are recorded off the clock
+    maximise : the names of those for which larger is better; by default any called psnr, snr, ssim or accuracy
     tuning_seeds : how many seeds, after the largest of `seeds`, the tuning uses
-    tune_for : "iterations", "products" or "seconds". The trial that solves the most wins, and then the cheapest
+    tune_for : "products", "iterations" or "seconds": the trial that solves the most wins, and then the cheapest. If a
+        tuned method's products are unknown, iterations decide for all. Or "error" or a measure, whose best mean wins
     max_iter, max_products, max_seconds : the budget of each run
     repeats : after a warm-up, a time is the median of up to this many runs that together take under a second
     workers : processes to use. By default a study that would take long uses one for each core. A run has one thread
@@ -81,113 +82,73 @@ def study(
     import pandas as pd
     from tqdm import tqdm
 
-    from paperlib.reproduce.sweep import Sweeper
+    from paperlib.studies.runs import Protocol
+    from paperlib.studies.schedule import Schedule
 
     methods, cases, seeds = entries.labelled(methods), design.cases(problem, grid), design.seeds(seeds)
-    rules = checked(Rules(tol, max_iter, max_products, max_seconds, stop, sparing=True), repeats)
-    if tune_for not in COSTS or not (stop is None or callable(stop)):
-        raise ValueError(f"tune_for is one of {', '.join(COSTS)}, and stop a function of two States")
-    tried = {label: design.trials(label, each, whole_number(trials, "trials")) for label, each in methods.items()}
+    rules = checked(Rules(tol, max_iter, max_products, max_seconds, sparing=True), repeats)
+    maximised = design.measures(measures, maximise, cases[0])
+    if tune_for not in (*COSTS, "error", *maximised):
+        raise ValueError(f"tune_for is one of {', '.join([*COSTS, 'error', *maximised])}")
+    if not (stop is None or callable(stop) or stop in ("error", *maximised)):
+        raise ValueError("stop is a function of two States, 'error', or the name of a measure")
+    level = tol if stop_tol is None else float(finite(stop_tol, "stop_tol"))
+    protocol = Protocol(problem, rules, stop, level, dict(measures or {}), tuple(filter(maximised.get, maximised)))
+    count = whole_number(trials, "trials")
+    variants = [(label, each) for label, m in methods.items() for each in design.trials(label, m, count, bool(stop))]
+    contested = [k for k, (label, _) in enumerate(variants) if sum(other == label for other, _ in variants) > 1]
     apart = [max(seeds) + 1 + k for k in range(whole_number(tuning_seeds, "tuning_seeds"))]
-    count = len(cases) * sum(len(seeds) + len(apart) * (len(each) > 1) for each in tried.values())
+    total = len(cases) * (len(seeds) * len(methods) + len(apart) * len(contested))
     workers = workers if workers is None else whole_number(workers, "workers")
 
-    with tqdm(
-        total=count, desc="study", unit="run", delay=0.5, disable=not (is_watched() if progress is None else progress)
-    ) as bar:
-        folder = None if store is None else Path(store, "runs")
-        sweeper = Sweeper(folder, "study", scheduler, workers=workers, on_finished=bar.update)
+    is_shown = is_watched() if progress is None else progress
+    with tqdm(total=total, desc="study", unit="run", delay=0.5, disable=not is_shown) as bar:
+        schedule = Schedule(protocol, cases, store, workers, scheduler, bar.update)
+        fixed = [methods[label].fixed(each) for label, each in variants]
+        names = schedule.names(fixed)
 
-        def sweep(variants: list[Method], seeds: list[int], repeats: int) -> list[list[Row]]:
-            """For each case and seed, a row for each of the variants."""
-            runs = [{"case": case, "seed": seed} for case, seed in product(cases, seeds)]
-            stored = sweeper.run(_experiment(problem, variants, rules, repeats), runs)
-            return [run["result"] for run in stored]
+        def run(places: list[int], seeds: list[int], repeats: int) -> list[list["Run"]]:
+            return schedule.run([fixed[k] for k in places], [names[k] for k in places], seeds, repeats)
 
-        tuned, scores, found = {}, [], {}
-        for label, method in methods.items():
-            if len(choices := tried[label]) > 1:
-                results = sweep(
-                    [method.fixed(each) for each in choices], apart, repeats if tune_for == "seconds" else 1
-                )
-                ranks, table = _ranked(results, rules, tune_for)
-                scores += [
-                    {"method": label, "parameters": each} | row for each, row in zip(choices, table, strict=True)
-                ]
-                choices = [choices[ranks[0]]]
-            tuned[label] = choices[0]
-            found[label] = [row for [row] in sweep([method.fixed(choices[0])], seeds, repeats)]
+        trial_runs = run(contested, apart, repeats if tune_for == "seconds" else 1) if contested else []
+        rows = zip(*map(_rows, trial_runs), strict=True)
+        tried = [tuning.Trial(*variants[k], list(each)) for k, each in zip(contested, rows, strict=True)]
+        decided_by = tuning.criterion(tried, tune_for)
+        chosen = {label: k for k, (label, _) in enumerate(variants)}
+        for label in {trial.label for trial in tried}:
+            winner = tuning.best([trial for trial in tried if trial.label == label], decided_by, maximised)
+            chosen[label] = next(k for k in contested if variants[k][1] is winner.parameters)
+        runs = run(list(chosen.values()), seeds, repeats)
 
-    rows, history = [], {}
-    for (case, seed), *side_by_side in zip(product(cases, seeds), *found.values(), strict=True):
-        _demote(side_by_side, rules)
-        for label, row in zip(found, side_by_side, strict=True):
-            rows.append(case | {"seed": seed, "method": label} | row)
-            history[*case.values(), seed, label] = np.array([row["history"][name] for name in (*COSTS, "error")]).T
-    columns = [*cases[0], "seed", *COLUMNS[1:], "error"]
-    tuning = pd.DataFrame(scores, columns=["method", "parameters", "solved", *COSTS])
-    result = Study(pd.DataFrame(rows, columns=columns), tuned, tuning, history, tol)
+    keys = [(*case.values(), seed, label) for case, seed in product(cases, seeds) for label in methods]
+    by_key = dict(zip(keys, (each for side_by_side in runs for each in side_by_side), strict=True))
+    leading, own = [*cases[0], "seed", "method"], ["error", *maximised]
+    found = chain.from_iterable(map(_rows, runs))
+    table = [dict(zip(leading, key, strict=True)) | row for key, row in zip(keys, found, strict=True)]
+    result = Study(
+        table=pd.DataFrame(table, columns=[*leading, *COLUMNS[2:-1], "error", COLUMNS[-1], *maximised]),
+        tuned={label: variants[k][1] for label, k in chosen.items()},
+        tuning=pd.DataFrame(
+            [each.summary(own) for each in tried], columns=["method", "parameters", "solved", *COSTS, *own]
+        ),
+        history={key: each.history for key, each in by_key.items()},
+        tol=tol,
+        _maximised=maximised,
+        _curves={key: dict(each.curves) for key, each in by_key.items()},
+        _solutions={key: each.x for key, each in by_key.items() if each.x is not None},
+        _tuned_for=decided_by,
+        _cautions=remarks.cautions(runs, trial_runs, len(seeds)),
+        _goal=None if runs[0][0].is_judged else (stop if isinstance(stop, str) else RULE, level),
+    )
     if store is not None:
-        result.save(store)
+        with suppress(PermissionError):  # a store that is only read
+            result.save(store)
     return result
 
 
-def _experiment(problem: Callable[..., Any], variants: list[Method], rules: Rules, repeats: int) -> Callable[..., Any]:
-    """Each method has a sweep of its own, so that editing one leaves the others' runs as stored."""
-
-    def runs(case: design.Case, seed: int) -> list[Row]:
-        made = problem(seed, **case)
-        posed, truth = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
-        if not is_problem(posed):
-            raise ValueError(
-                f"problem must return (A, loss, penalty) or a TwoBlock, perhaps with the truth: not {made!r:.60}"
-            )
-        arena, rows = contest(posed, rules.tol), []
-        if (key := (variants[0].name, variants[0].printed)) not in _warm:
-            _warm.add(key)
-            entries.enter(arena, variants[0], replace(rules, max_iter=_WARM_UP))
-        for method in variants:
-            row, history, last = entries.enter(arena, method, rules, repeats, _PATIENCE)
-            error = math.nan if truth is None or last is None else _error(last.x, finite(truth, "the truth"))
-            curves = dict(zip((*COSTS, "error"), history.T, strict=True))
-            rows.append(row | {"error": error, "history": curves, "known": None if arena.is_convex else arena.known})
-        return rows
-
-    return runs
-
-
-def _error(x: Any, truth: Any) -> float:
-    """Relative, unless the truth is zero."""
-    if x.size != truth.size:
-        raise ValueError(f"the truth has the shape {truth.shape}, but a solution has {x.shape}")
-    return norm(x.ravel() - truth.ravel()) / (norm(truth) or 1.0)
-
-
-def _demote(rows: list[Row], rules: Rules) -> None:
-    """For the rows of one problem."""
-    if rules.stop is None and rows[0]["known"] is not None:
-        demote_poor_fixed_points(rows, rows[0]["known"])
-
-
-def _ranked(results: list[list[Row]], rules: Rules, cost: str) -> tuple[list[int], list[Row]]:
-    """The trials from the best to the worst, and for each its share solved and its geometric mean costs."""
-
-    def mean(rows: Any, name: str) -> float:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return float(np.exp(np.mean(np.log([row.get(name, math.nan) for row in rows] or [1.0]))))
-
-    for rows in results:
-        _demote(rows, rules)
-    trials = list(zip(*results, strict=True))
-    table = [
-        {"solved": np.mean([row["reached"] for row in rows])} | {c: mean(rows, c) for c in COSTS} for rows in trials
-    ]
-    cost = cost if any(row[cost] >= 0 for row in table) else "seconds"  # a wrapped solver has no other
-
-    def rank(k: int) -> list[float]:
-        """Among those that solve as many, by what the successes cost; or if there are none, by how near they came."""
-        solved = [row for row in trials[k] if row["reached"]]
-        key = -len(solved), mean(solved, cost) if solved else mean(trials[k], "gap")
-        return np.nan_to_num(key, nan=math.inf).tolist()
-
-    return sorted(range(len(trials)), key=rank), table
+def _rows(runs: list["Run"]) -> list[tuning.Row]:
+    """Return the rows of the runs on one instance. Without convexity, a poor fixed point does not count as reached."""
+    rows = [dict(run.row) for run in runs]
+    if not math.isnan(known := runs[0].known):
+        demote_poor_fixed_points(rows, known)
+    return rows

@@ -1,6 +1,7 @@
 import json
 import shutil
 import tracemalloc
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -79,13 +80,17 @@ def test_failures_stay_in_the_means_and_are_said(found):
     assert "textbf" not in cut.to_latex()
 
 
-def test_a_rule_stops_it_as_it_stops_the_algorithm():
+def test_a_rule_stops_it_once_x_has_moved_and_settled():
     (A, loss, f), _ = problem(0)
     iterates = algorithms.tas_adm(f, loss, A, algorithms.Identity(20, -1), np.zeros(20), tau=0.65)
-    expected = algorithms.run(iterates, algorithms.relative_change, tol=1e-9, max_iter=9999).iterations
-    table = study(problem, [Method("tas-adm", printed=True)], seeds=1, stop=algorithms.relative_change, tol=1e-9).table
+    xs = [next(iterates).x for _ in range(500)]  # x alone, which is all that every method has; at first it rests at 0
+    changes = [np.linalg.norm(new - old) / max(np.linalg.norm(old), 1) for old, new in pairwise(xs)]
+    expected = next(k for k, change in enumerate(changes, 1) if change <= 1e-9 and xs[k].any())
+    table = study(
+        problem, [Method("tas-adm", printed=True)], seeds=1, stop=algorithms.relative_change, stop_tol=1e-9
+    ).table
     assert table.iterations[0] == expected
-    assert table.gap[0] < 1e-8
+    assert table.reached[0]
 
 
 def test_a_wrapped_solver_gets_the_loosest_tolerance_that_is_enough():
@@ -161,11 +166,10 @@ def test_memory_does_not_grow_with_the_iterations():
 def test_latex_keeps_marked_mathematics_and_escapes_the_rest(found):
     text = found.to_latex(r"50% of $x^2$ \input{a}", "tab:a")
     assert r"\caption{50\% of $x^2$ \textbackslash{}input\{a\}" in text
-    assert r"{$\ell_1$ \& co\_}" in text
-    assert r"{\$5 or \$6}" in text
+    assert r"$\ell_1$ \& co\_" in text
+    assert r"\$5 or \$6" in text
     assert text.count(r"\label{tab:a}") == 1
-    assert text.count("\nm & count & ") == text.count(r"\begin{tabular}") > 1  # each piece keeps the rows' labels
-    assert found.to_latex(measures=["products"]).count(r"\textbf") == 4
+    assert text.count(r"\begin{tabular}") == 1
     with pytest.raises(ValueError, match="label"):
         found.to_latex(label="}")
 

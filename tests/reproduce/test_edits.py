@@ -64,8 +64,7 @@ class Kernel:
         self.manager.shutdown_kernel(now=True)
 
 
-@pytest.fixture(scope="module")
-def kernel(tmp_path_factory):
+def on_a_copy(tmp_path_factory):
     root = tmp_path_factory.mktemp("clone")
     shutil.copytree(catalogue.PACKAGE, root / "paperlib", ignore=shutil.ignore_patterns("__pycache__"))
     running = Kernel(root)
@@ -73,34 +72,35 @@ def kernel(tmp_path_factory):
     running.close()
 
 
-def test_an_edit_of_the_library_in_an_open_kernel(kernel):
+kernel = pytest.fixture(on_a_copy, scope="module", name="kernel")
+own_kernel = pytest.fixture(on_a_copy, name="own_kernel")
+
+
+def test_an_edit_of_the_library_asks_for_a_restart(own_kernel):
+    kernel = own_kernel
     kernel(COUNT)
     before = kernel("swept(count)")
     kernel.edit(
         "paperlib/algorithms/_tas_adm.py", "yield (before - 1) / (2 * theta)", "yield (before - 1) / (9 * theta)"
     )
-    after = kernel("swept(count)")
-    assert int(before) != int(after)
-    assert kernel("print(count(1))") == after
-    assert "from before your edit" in kernel("swept(lambda seed: count(seed, methods['ours']))")
+    assert "restart" in kernel("swept(count)")
+    assert kernel("print(count(1))") == before
 
     restarted = Kernel(kernel.root)
     try:
         restarted(COUNT)
-        assert restarted("swept(count)") == restarted("print(count(1))") == after
+        assert restarted("swept(count)") == restarted("print(count(1))") != before
     finally:
         restarted.close()
     assert not (kernel.root / "figures").exists()
 
 
-def test_a_half_made_edit_is_refused_and_then_loaded(kernel):
+def test_an_edit_of_a_users_module_asks_for_a_restart(kernel):
     (kernel.root / "helper.py").write_text("FACTOR = 2\ndef scaled(x):\n    return FACTOR * x\n")
     kernel("from helper import scaled\ndef uses_helper(seed):\n    return scaled(seed)")
     assert kernel("swept(uses_helper)") == "2"
-    kernel.edit("helper.py", "= 2", "= (")
-    assert "never closed (helper.py" in kernel("swept(uses_helper)")
-    kernel.edit("helper.py", "= (", "= 3")
-    assert kernel("swept(uses_helper)") == "3"
+    kernel.edit("helper.py", "= 2", "= 3")
+    assert "helper.py changed after it was loaded" in kernel("swept(uses_helper)")
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,10 @@ def test_resuming_and_staleness(version, tmp_path):
 
 
 def test_the_time_to_go_is_said_first_from_runs_of_other_code_and_seeds(version, tmp_path):
-    stored_runs.save(tmp_path / "old/toy.experiment/a.json", {"parameters": {"seed": 9}, "duration": 100})
+    stored_runs.save(
+        tmp_path / "old/toy.experiment/a.json",
+        {"parameters": {"seed": 9}, "duration": 100} | dict.fromkeys(["code", "commit", "result"]),
+    )
     said = []
     sweeper = Sweeper(tmp_path / "runs", "paper", on_progress=said.append, timings=tmp_path / "old")
     sweeper.run(version().experiment, [{"seed": k} for k in (2, 3, 4)])
@@ -75,8 +78,9 @@ def test_stored_formats(version, tmp_path):
     sweeper, toy = Sweeper(tmp_path / "runs", "quick"), version()
     sweeper.run(toy.experiment, [{"seed": 5}])
     [path] = (tmp_path / "runs").rglob("*.json")
-    path.write_text('{"format": 1, "resu')
-    assert sweeper.run(toy.experiment, [{"seed": 5}])[0]["result"] == 10
+    for damaged in ('{"format": 1, "resu', "{}", "[]", '{"format": 3}'):
+        path.write_text(damaged)
+        assert sweeper.run(toy.experiment, [{"seed": 5}])[0]["result"] == 10
     path.write_text(json.dumps({"format": 4}))
     with pytest.raises(ValueError, match="newer paperlib"):
         sweeper.run(toy.experiment, [{"seed": 5}])
