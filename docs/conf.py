@@ -25,8 +25,8 @@ myst_enable_extensions, myst_heading_anchors, myst_dmath_double_inline = ["dolla
 mathjax3_config = {"chtml": {"scale": 0.85}}  # leaves room for the equation numbers
 nb_execution_mode, nb_render_markdown_format = "off", "myst"  # the committed outputs are the published ones
 
-_MANUAL = """notebooks replication check-and-race studies solvers total-variation estimators directions own-penalty
-command-line benchmarks scaling gallery api"""
+_MANUAL = """notebooks replication check-and-race studies own-paper solvers total-variation estimators directions
+own-penalty command-line benchmarks scaling gallery api"""
 _SUPPORTED = "value", "prox", "gradient", "lipschitz", "knots"
 _CAPTIONS = {"tas_adm": "TAS-ADM", "radmm": "Regularized ADMM", "basis_pursuit": "Basis pursuit", "rm_ppa": "RM-PPA"}
 

@@ -2,7 +2,7 @@
 
 import importlib
 import time
-from types import ModuleType
+from typing import Any
 
 from paperlib import algorithms, lemmas, losses, penalties, released
 from paperlib.core.result import ConvergenceWarning, Result
@@ -53,8 +53,10 @@ _IMPORTED_AT = time.time_ns()  # a source file that is newer may differ from the
 released.register()
 
 
-def __getattr__(name: str) -> ModuleType:
-    # On first use, because they load PyWavelets, scikit-learn and cvxpy.
+def __getattr__(name: str) -> Any:
+    # On first use, because they load PyWavelets, scikit-learn, cvxpy and Jupyter.
+    if name == "Lab":
+        return importlib.import_module("paperlib.reproduce.lab").Lab
     if name in ("datasets", "estimators", "reference"):
         return importlib.import_module(f"paperlib.{name}")
     raise AttributeError(f"module 'paperlib' has no attribute {name!r}")

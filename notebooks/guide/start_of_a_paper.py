@@ -79,7 +79,8 @@ phases = found.plot("phase", method="ours", recovered=0.1, file=f"{folder}/phase
 
 # %% [markdown]
 # The band holds all the seeds. The profile shows the share of the problems that a method solves within a factor of the
-# best one's cost. The last picture belongs to the problem and not to the method: it shows where the lasso recovers the
-# signal to 10%.
+# best one's cost. The last picture shows where our method recovers the signal to 10%. Any method that reaches the gap
+# gives the same picture, which is then the lasso's; one that diverges or runs out of its budget does not.
 #
-# Edit `my_admm` and run the study again. Only your method is computed anew.
+# Edit `my_admm` and run the study again. Only your method is computed anew. For measures of your own and other kinds of
+# problem, see [a numerical section](numerical_section.ipynb).

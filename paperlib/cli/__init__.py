@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 import paperlib
-from paperlib.cli import check, doa, export, race, reproduce, solve
+from paperlib.cli import check, doa, export, new, race, reproduce, solve
 from paperlib.core.audience import compile_notice
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="paperlib", description=paperlib.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=paperlib.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (solve, check, race, export, doa, reproduce):
+    for module in (solve, check, race, export, doa, reproduce, new):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.declare(command)

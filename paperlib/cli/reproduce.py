@@ -42,6 +42,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--against", type=Path, metavar="DIR", help="fail if verdicts or outputs differ from this run's"
     )
+    parser.add_argument("--require-claims", action="store_true", help="fail unless every claim is shown to hold")
     parser.add_argument("--publish", action="store_true", help="copy a paper-size run into the clone's .ipynb and docs")
 
 
@@ -73,7 +74,7 @@ def run(options: argparse.Namespace) -> int:
     with cluster.local(options.workers) if options.workers else nullcontext(options.scheduler) as scheduler:
         settings = runner.Settings(
             str(out.resolve()),
-            archive=None if options.out else str(Path(catalogue.FOLDERS["paper"]).resolve()),
+            archive=None if options.out else str(catalogue.output(catalogue.FOLDERS["paper"]).resolve()),
             scheduler=scheduler,
             recompute=options.recompute,
             publish=options.publish,
@@ -89,13 +90,17 @@ def run(options: argparse.Namespace) -> int:
         print(report.first_table(out, outcome.recorded[0]), end="")
     for kind, counts in report.write(out).items():
         print(f"claims of {kind}:", *(f"{count:>5} {verdict}" for verdict, count in counts), sep="\n")
+    for claim in report.failures(out):
+        print(f"does not reproduce: {claim}")
     print(f"see {out / 'index.html'}")
     problems = [f"{name} failed, so its earlier outputs stay: {error}" for name, error in outcome.failures.items()]
     if options.against:
         problems += report.differences(out, options.against, outcome.recorded)
+    if options.require_claims:
+        problems += [line for folder in variations for line in report.not_shown_to_hold(folder, outcome.recorded)]
     for problem in problems:
         print(f"paperlib: {problem}", file=sys.stderr)
-    if options.publish and not problems and (root := catalogue.checkout()):
+    if options.publish and not problems and (root := catalogue.repository()):
         publish.publish(root, out, {name: path.with_suffix(".py") for name, path in notebooks.items()})
     return 1 if problems else 0
 
@@ -123,12 +128,12 @@ def _changed(notebooks: dict[str, Path], overrides: dict[str, list[Any]]) -> lis
 
 
 def _destination(options: argparse.Namespace, changed: list[str]) -> Path:
-    out = options.out or Path(catalogue.FOLDERS[options.profile])
+    out = options.out or catalogue.output(catalogue.FOLDERS[options.profile])
     if not (changed and (options.publish or catalogue.is_published(out))):
         return out
     if options.out or options.publish:
         raise ValueError(f"a run with a changed {', '.join(changed)} is never published, nor written to figures")
-    return Path(catalogue.SCRATCH)
+    return catalogue.output(catalogue.SCRATCH)
 
 
 def _check(options: argparse.Namespace, out: Path) -> None:
@@ -138,7 +143,7 @@ def _check(options: argparse.Namespace, out: Path) -> None:
     for flag in ("workers", "jobs"):
         if vars(options)[flag] is not None and vars(options)[flag] < 1:
             raise ValueError(f"--{flag} must be at least 1")
-    if options.publish and (options.profile != "paper" or not catalogue.checkout()):
+    if options.publish and (options.profile != "paper" or not catalogue.repository()):
         raise ValueError("--publish needs a clone of the repository and --profile paper")
     if options.publish and provenance()["commit"].endswith(MODIFIED):
         raise ValueError("--publish needs a clean tree: commit your changes to paperlib/ and the notebooks' .py files")

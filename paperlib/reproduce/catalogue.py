@@ -1,21 +1,19 @@
 """Which notebooks there are, and where their outputs go."""
 
+import os
+import re
+import tomllib
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 FOLDERS = {"quick": "build", "paper": "figures"}  # each profile's default output
 SCRATCH = "build/scratch"  # for paper-size runs that may not touch figures/: changed, interactive or plain papermill
-TITLES = {
-    "tas_adm": "Accelerated symmetric ADMM and its applications in large-scale signal processing",
-    "radmm": "A regularized alternating direction method of multipliers for a class of nonconvex problems",
-    "basis_pursuit": "Solving basis pursuit revisited: when ADMM meets the inherent separable structure",
-    "rm_ppa": "A family of multi-parameterized proximal point algorithms",
-    "guide": "Guides and benchmarks",
-}
-GROUPS = tuple(TITLES)
+_MARKER = "notebooks/paperlib.toml"  # makes a folder the root of a repository, and holds its titles
 SETTINGS_VARIABLE = "PAPERLIB_SETTINGS"
 
 PACKAGE = Path(__file__).parent.parent
+_CELL = re.compile(rb"^# ?%%", re.MULTILINE)  # a script without one is a module, and no notebook
 _EXTRAS = {
     "guide/benchmarks": ("bench", ("celer", "skglm", "spgl1")),
     "guide/benchmarks_choices": ("bench", ("pyroomacoustics",)),
@@ -26,29 +24,60 @@ _EXTRAS = {
 
 
 def checkout() -> Path | None:
-    """The repository, if paperlib runs from one and not from a wheel."""
+    """paperlib's own repository, if it runs from one and not from a wheel."""
     return None if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent
+
+
+def _around(marker: str) -> Path | None:
+    """Return the nearest folder around the working directory that holds this path."""
+    here = Path.cwd()
+    return next((folder for folder in (here, *here.parents) if (folder / marker).exists()), None)
+
+
+def repository() -> Path | None:
+    """Return the repository that the working directory is in, which may be a user's; or else `checkout`."""
+    return _around(_MARKER) or checkout()
+
+
+def contents() -> dict[str, Any]:
+    """Return that repository's `title`, its `introduction`, and the `titles` of its papers in reading order."""
+    path = (repository() or PACKAGE) / _MARKER
+    try:
+        given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path}: {error}") from error
+    return {"title": "Figures, tables and claims", "introduction": "", "titles": {}} | given
+
+
+def output(folder: str) -> Path:
+    """Return where a default output folder is: at the root of the repository that one is in, or else just here."""
+    return Path(os.path.relpath(_around(_MARKER) or "."), folder)
 
 
 def home() -> Path:
     """The folder with the `figures` and `build` of a notebook that is run by hand.
 
-    That is the nearest one around the working directory that has stored runs, as a clone has; or else that directory.
+    That is the repository around the working directory, or the nearest folder with stored runs, or else that directory.
     """
-    here = Path.cwd()
-    return next((folder for folder in (here, *here.parents) if (folder / FOLDERS["paper"] / "runs").is_dir()), here)
+    return _around(_MARKER) or _around(f"{FOLDERS['paper']}/runs") or Path.cwd()
 
 
 def is_published(out: Path) -> bool:
-    """Whether `out` is, or lies in, the paper profile's folder: the working directory's or the clone's."""
-    roots = (root for root in (Path.cwd(), checkout()) if root is not None)
+    """Whether `out` is, or lies in, the paper profile's folder: the working directory's or a repository's."""
+    roots = (root for root in (Path.cwd(), repository(), checkout()) if root is not None)
     return any(out.resolve().is_relative_to((root / FOLDERS["paper"]).resolve()) for root in roots)
 
 
 def notebooks() -> dict[str, Path]:
     """Each notebook's script by its name, in reading order."""
-    folder = (checkout() or PACKAGE) / "notebooks"
-    return {f"{group}/{path.stem}": path for group in GROUPS for path in sorted((folder / group).glob("*.py"))}
+    scripts = sorted((repository() or PACKAGE).glob("notebooks/[!.]*/*.py"))
+    found = {f"{path.parent.name}/{path.stem}": path for path in scripts if _CELL.search(path.read_bytes())}
+    return in_reading_order(found)
+
+
+def in_reading_order(by_name: dict[str, Any]) -> dict[str, Any]:
+    places = {paper: place for place, paper in enumerate(contents()["titles"])}
+    return dict(sorted(by_name.items(), key=lambda item: places.get(item[0].partition("/")[0], len(places))))
 
 
 def select(wanted: list[str]) -> dict[str, Path]:

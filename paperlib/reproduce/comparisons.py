@@ -60,7 +60,8 @@ class Comparisons:
         measures = [each for each in ("seconds", "products") if each in self.runs]
 
         def rule(rival: str) -> Finding:
-            return faster(*(self.leads(each, method, rival) for each in measures), share=share)
+            products = self.leads("products", method, rival) if "products" in measures else None
+            return faster(self.leads("seconds", method, rival), products, share)
 
         return self._judged(rule, measures[-1], method, rivals)
 

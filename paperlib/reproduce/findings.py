@@ -173,7 +173,7 @@ class Claims:
     ) -> None:
         """`readings` has a finding for some of `printed`, `corrected`, `chosen` and `fitted`.
 
-        `published` is the same rule's finding on the paper's own table, which must pass it, or else words.
+        `published` is the same rule's finding on the paper's own table, which must not fail it, or else words.
         """
         labels = {name: f"{'as printed' if name == 'printed' else name}: " * (len(readings) > 1) for name in readings}
         self.lab.claim(
@@ -181,7 +181,7 @@ class Claims:
             claim,
             section=self.section,
             published=published if isinstance(published, str) else published.measured,
-            on_paper=isinstance(published, str) or published.holds,
+            on_paper=isinstance(published, str) or published.holds is None or published.holds,
             measured="; ".join(labels[name] + finding.measured for name, finding in readings.items()),
             rule=list(readings.values())[-1].rule,
             holds={_READINGS[name]: finding.holds for name, finding in readings.items()},

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from paperlib.atomic import replacing
 from paperlib.display import tables
-from paperlib.reproduce import catalogue, parameters, records, reloading, verdicts
+from paperlib.reproduce import catalogue, parameters, records, verdicts
 from paperlib.reproduce.provenance import provenance
 from paperlib.reproduce.source_code import digest
 from paperlib.reproduce.stored_runs import Parameters
@@ -75,7 +75,6 @@ class Lab:
             print(f"Figures and tables go to {os.path.relpath(folder, catalogue.home())}.")
         if self._off_paper:
             print(f"Not the paper's values, so there will be no verdicts: {', '.join(self._off_paper)}.")
-        reloading.follow_edits()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Lab, (self.notebook, self.profile, self.seed)

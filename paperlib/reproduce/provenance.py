@@ -10,6 +10,7 @@ from typing import Any
 import joblib
 
 import paperlib
+from paperlib.reproduce.catalogue import repository
 
 MODIFIED = "-modified"  # ends the commit of a tree with uncommitted changes to the code
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "scikit-learn", "celer", "skglm", "spgl1")
@@ -23,15 +24,17 @@ def _cpu() -> str:
 
 
 def _commit() -> str:
-    root = Path(paperlib.__file__).parent.parent
-    if not (root / ".git").exists():  # not whichever repository happens to enclose an installed copy
+    """Return that of the repository which is being reproduced."""
+    if (root := repository()) is None or not (
+        root / ".git"
+    ).exists():  # not whichever repository happens to enclose an installed copy
         return "not a checkout"
     try:
         commit, changes = (
             subprocess.run(
                 ["git", "-C", str(root), *command], capture_output=True, text=True, check=True
             ).stdout.strip()
-            for command in (["rev-parse", "--short", "HEAD"], ["status", "--porcelain", "paperlib", "notebooks/*.py"])
+            for command in (["rev-parse", "--short", "HEAD"], ["status", "--porcelain", "paperlib", "*.py", ":!tests"])
         )
     except (OSError, subprocess.CalledProcessError):
         return "unknown"

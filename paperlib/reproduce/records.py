@@ -9,7 +9,7 @@ import pandas as pd
 
 from paperlib.atomic import replacing, write_text
 from paperlib.display import tables
-from paperlib.reproduce.catalogue import GROUPS
+from paperlib.reproduce.catalogue import in_reading_order
 from paperlib.reproduce.source_code import digest
 from paperlib.reproduce.verdicts import EXPERIMENT, THEORY
 
@@ -20,6 +20,7 @@ Record = dict[str, Any]
 SUFFIXES = {"figure": (".png", ".pdf"), "table": (".csv", ".md", ".tex")}
 _NEW_IN_RECORDS: Record = {"changed": {}, "runs": {}, "made_by": [], "files": {}, "inputs": None}  # in version 2
 _NEW_IN_CLAIMS = {"section": "", "note": "", "evidence": ""}
+_PAPERS_OF_FORMAT_2 = "tas_adm", "radmm", "basis_pursuit", "rm_ppa"  # whose claims had no kind
 _OF_THE_DRAWING = ("versions", "cpu", "commit", "inputs")
 
 
@@ -34,7 +35,7 @@ def load(path: Path) -> Record | None:
     if record["format"] > FORMAT:
         raise ValueError(f"{path} has format {record['format']}, from a newer paperlib: upgrade")
     group, _, name = record["notebook"].partition("/")
-    is_theory = group in GROUPS and group != "guide" and not name.startswith("4")  # each paper's experiments are in 4
+    is_theory = group in _PAPERS_OF_FORMAT_2 and not name.startswith("4")  # each paper's experiments are in 4
     older = _NEW_IN_CLAIMS | {"kind": THEORY if is_theory else EXPERIMENT}
     return _NEW_IN_RECORDS | record | {"claims": [older | claim for claim in record["claims"]]}
 
@@ -45,14 +46,13 @@ def save(out: Path, record: Record) -> None:
 
 
 def read(out: Path) -> dict[str, Record]:
-    """Each notebook's record in `out`: ours in reading order, then the user's."""
+    """Each notebook's record in `out`, in reading order."""
     found = {}
     for path in sorted(out.rglob("[!.]*.json")):
         name = path.relative_to(out).as_posix().removesuffix(".json")
         if not name.startswith("runs/") and (record := load(path)) and record["notebook"] == name:
             found[name] = record
-    order = {group: place for place, group in enumerate(GROUPS)}
-    return dict(sorted(found.items(), key=lambda item: order.get(item[0].partition("/")[0], len(order))))
+    return in_reading_order(found)
 
 
 def files(record: Record) -> list[Path]:

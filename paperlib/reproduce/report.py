@@ -43,7 +43,8 @@ def write(out: Path) -> dict[str, list[tuple[str, int]]]:
         groups.setdefault(name.split("/")[0], []).append(_for_the_page(out, name, record))
     tallies = {group: tally(frame[frame.paper == group]) for group in groups}
     write_text(
-        out / "index.html", pages.rendered("index.html.jinja", groups=groups, tallies=tallies, titles=catalogue.TITLES)
+        out / "index.html",
+        pages.rendered("index.html.jinja", groups=groups, tallies=tallies, about=catalogue.contents()),
     )
     return tally(frame)
 
@@ -77,6 +78,23 @@ def first_table(out: Path, name: str) -> str:
         return ""
     header, *rows = table["cells"]
     return f"\n{table['caption']}\n{tables.as_plain_text(pd.DataFrame(rows, columns=header))}\n\n"
+
+
+def failures(out: Path) -> list[str]:
+    """Return a line for each claim in `out` that does not reproduce."""
+    failing = claims(out).query("verdict == @verdicts.FAILS")
+    return [f"{row['paper']}, {records.heading(row)}" for row in failing.to_dict("records")]
+
+
+def not_shown_to_hold(out: Path, names: list[str]) -> list[str]:
+    """Return a line for each claim of these notebooks whose verdict is no pass, also if it has none at this size."""
+    passes = verdicts.PRINTED, *verdicts.QUALIFIED
+    found = ((name, claim) for name, record in records.read(out).items() if name in names for claim in record["claims"])
+    return [
+        f"{name}, {records.heading(claim)}: {claim['verdict']}"
+        for name, claim in found
+        if claim["verdict"] not in passes
+    ]
 
 
 def differences(out: Path, reference: Path, names: list[str]) -> list[str]:

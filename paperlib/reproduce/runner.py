@@ -52,6 +52,10 @@ class _Execution:
         scratch.mkdir()
         self._progress.touch()
         settings = replace(settings, staging=str(self._staging), progress_file=str(self._progress))
+        beside = filter(
+            None, [str(job.path.resolve().parent), os.environ.get("PYTHONPATH")]
+        )  # as Jupyter finds modules
+        environment = environment | {"PYTHONPATH": os.pathsep.join(beside)}
         self.kernel = Kernel(environment | {catalogue.SETTINGS_VARIABLE: json.dumps(asdict(settings))})
 
     def run(self) -> str | None:
@@ -121,7 +125,7 @@ def _share_of_the_cores(kernels: int) -> dict[str, str]:
 
 def _source_hash(job: Job) -> str | None:
     """Of all that one of our notebooks depends on. A user's may read any file, so it has none."""
-    if catalogue.notebooks().get(job.name) != job.path:
+    if job.path != (catalogue.checkout() or catalogue.PACKAGE) / "notebooks" / f"{job.name}.py":
         return None
     library = sorted(file for end in ("py", "csv", "toml") for file in catalogue.PACKAGE.rglob(f"*.{end}"))
     return digest([sorted(job.values.items()), *(file.read_text(encoding="utf-8") for file in (job.path, *library))])

@@ -18,10 +18,11 @@ Statement = Callable[[Any], Any]
 
 
 class Corrected(dict[str, Statement]):
-    """A result that needs mending, in the words of `correction`. Its `printed` form is tried too, if it has one."""
+    """A result that needs mending, in the words of `correction`. It counts as corrected only if its
+    `printed` form fails."""
 
-    def __init__(self, correction: str, corrected: Statement, printed: Statement | None = None) -> None:
-        super().__init__(({} if printed is None else {PRINTED: printed}) | {CORRECTED: corrected})
+    def __init__(self, correction: str, corrected: Statement, printed: Statement) -> None:
+        super().__init__({PRINTED: printed, CORRECTED: corrected})
         self.correction = correction
 
 

@@ -4,12 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import run_notebook, soft
+from hypothesis import given
+from hypothesis import strategies as st
 from paperlib.benchmarks.race import CORES, Race, Timed, cores, hold
 from paperlib.benchmarks.standings import at_equal_accuracy
+from scipy.stats import ttest_1samp
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from paperlib.benchmarks import evaluate
-from paperlib.reproduce import findings, verdicts
+from paperlib.core.paired import is_positive
+from paperlib.datasets import papers
+from paperlib.reproduce import findings, six_methods, verdicts
+from paperlib.reproduce.comparisons import Comparisons
 from paperlib.reproduce.verdicts import CHOSEN, CORRECTED, FAILS, FITTED, INCONCLUSIVE, PRINTED
 
 
@@ -74,15 +80,17 @@ def test_the_least_departure_that_holds_names_the_verdict(outcomes, expected):
         (0.5, 2, None),
         (1.05, 2, None),
         (0.95, 0.5, None),
-        (2, 1.02, None),
+        (2, 1.02, True),
+        (2, [1.2, 0.9, 1.01, 1.01, 1.01, 1.01, 0.9, 1.01], None),
     ],
 )
 def test_a_claim_about_time_needs_both_measures_beyond_the_noise(seconds, products, expected):
-    assert verdicts.faster([seconds] * 8, [products] * 8) is expected
+    assert verdicts.faster([seconds] * 8, np.resize(products, 8)) is expected
 
 
 def test_a_rival_that_never_stops_is_beaten_and_one_win_is_not_most():
-    assert verdicts.ahead([np.inf, np.inf, 2, 0.5]) is True
+    assert verdicts.ahead([np.inf, np.inf, 2, 0.5] * 4) is True
+    assert verdicts.ahead([np.inf, np.inf, 2, 0.5]) is None  # three of four is easily chance
     assert verdicts.ahead([np.inf, 0.5, 0.5, 0.5]) is False
 
 
@@ -95,7 +103,7 @@ def test_the_bound_for_one_source_and_an_estimator_near_it():
 
 
 @pytest.mark.parametrize(
-    ("leads", "expected"), [((2, 3), True), ((0.5, 0.6), False), ((2, 0.5), None), ((1.01, 2), None)]
+    ("leads", "expected"), [((2, 3), True), ((0.5, 0.6), False), ((2, 0.5), None), ((1.0, 2), None)]
 )
 def test_a_claim_passes_or_fails_only_if_all_our_choices_agree(leads, expected):
     assert findings.under_each({str(lead): findings.ahead([lead] * 4) for lead in leads}).holds is expected
@@ -107,3 +115,33 @@ def test_counts_match_within_two_and_a_dash_only_a_dash():
         findings.same_counts([ours], [theirs]).holds for ours, theirs in [(282, 279), (np.nan, 9), (9, np.nan)]
     )
     assert not findings.every([], "no case at all").holds
+
+
+@given(st.lists(st.floats(-1, 3), min_size=3, max_size=12, unique=True).filter(lambda v: np.ptp(v) > 0.01))
+def test_the_paired_test_is_scipys(differences):
+    assert is_positive(differences) == (ttest_1samp(differences, 0, alternative="greater").pvalue <= 0.05)
+
+
+def two_methods(ours, theirs, solved=(True, True), ratio=1.0):
+    rows = [("a", k, ours + k, solved[0]) for k in range(6)] + [("b", k, theirs + k, solved[1]) for k in range(6)]
+    runs = pd.DataFrame(rows, columns=["method", "case", "iteration", "solved"])
+    return Comparisons(runs, ["case"], pd.DataFrame({"method": ["a", "b"], "ratio": [1.0, ratio]}))
+
+
+@pytest.mark.parametrize(("theirs", "ratio", "expected"), [(500, 1.5, True), (120, 1.5, None), (20, 0.5, False)])
+def test_a_mismatch_casts_doubt_only_if_it_exceeds_the_margin(theirs, ratio, expected):
+    assert two_methods(100, theirs, ratio=ratio).fewer_iterations("a", ["b"]).holds is expected
+
+
+def test_a_run_that_froze_never_wins():
+    assert two_methods(10, 100, solved=(False, True)).fewer_iterations("a", ["b"]).holds is False
+    assert two_methods(100, 10, solved=(True, False)).fewer_iterations("a", ["b"]).holds is True
+    assert two_methods(10, 1000, solved=(True, False)).steadier("a", ["b"]).holds is True
+
+
+def test_yall1_solves_basis_pursuit_at_two_and_a_half_products_an_iteration():
+    instance = papers.exact_sparse(64, 256, 8, seed=0)
+    [(row, _)] = six_methods.Prepared("D-ADMM", instance).run(six_methods.FITTED, "zero", 0, [1e-12], 1500)
+    assert row["stopped"]
+    assert row["distance"] < 1e-10
+    assert row["products"] == 2 * row["iteration"] + row["iteration"] // 2
