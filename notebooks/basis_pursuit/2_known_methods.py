@@ -69,8 +69,10 @@ trials = 3
 # %%
 from types import SimpleNamespace
 
+import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import linprog
 
 import paperlib
 from paperlib import reference
@@ -104,7 +106,7 @@ def iterate(seed):
     }
     by_cvxpy = reference.compare(solution, C, b).reference_x
     errors = {name: norms(each.x - by_cvxpy) / norms(by_cvxpy) for name, each in methods.items()}
-    return SimpleNamespace(C=C, u=solution.x, lam=solution.dual, methods=methods, errors=errors)
+    return SimpleNamespace(C=C, b=b, u=solution.x, lam=solution.dual, methods=methods, errors=errors)
 
 
 check = Checks(lab, "2", [iterate(seed + k) for k in range(trials)])
@@ -151,9 +153,9 @@ check.limit(
 
 
 # %%
-def linearized(run):
+def linearized(run, name="L-ALM"):
     H = block_diag(beta / gamma * np.eye(n) - beta * run.C.T @ run.C, np.eye(m) / beta)
-    return run.methods["L-ALM"].w[:300], np.r_[run.u, run.lam], H
+    return run.methods[name].w[:300], np.r_[run.u, run.lam], H
 
 
 def primal(run):
@@ -166,13 +168,17 @@ def primal(run):
 check.inequality(
     "Theorem 2.1",
     "L-ALM contracts",
-    Corrected(sign, lambda run: contraction(*linearized(run))),
+    Corrected(
+        sign, lambda run: contraction(*linearized(run)), lambda run: contraction(*linearized(run, "L-ALM as printed"))
+    ),
     draw="section_2_theorems",
 )
 check.inequality(
     "Theorem 2.1",
     "its squared step is O(1/k)",
-    Corrected(sign, lambda run: step_rate(*linearized(run))),
+    Corrected(
+        sign, lambda run: step_rate(*linearized(run)), lambda run: step_rate(*linearized(run, "L-ALM as printed"))
+    ),
     draw="section_2_theorems",
 )
 check.inequality("Theorem 2.2", "P-ADMM contracts", lambda run: contraction(*primal(run)), draw="section_2_theorems")
@@ -186,6 +192,38 @@ check.draw("section_2_theorems", "Both sides of Theorems 2.1 and 2.2 on one prob
 # The contraction is tight: whenever the signs of the iterate agree with those of the solution, its two sides are
 # equal. The $O(1/k)$ bound is far from tight.
 #
+# ## Other forms of the problem
+#
+# The paper's introduction sets two alternatives aside. With $u = x - y$, basis pursuit is a linear program of twice the
+# size,
+#
+# $$\min\ \mathbf 1^Tx + \mathbf 1^Ty \quad\text{subject to}\quad Cx - Cy = b,\ x \ge 0,\ y \ge 0. \tag{LP}$$
+#
+# For noisy data there are three variants, each with a parameter to choose:
+#
+# $$\min\{\|u\|_1 : \|Cu - b\| \le \delta\}, \qquad \min\|u\|_1 + \tfrac\lambda2\|Cu - b\|^2, \qquad
+# \min\{\|Cu - b\| : \|u\|_1 \le \tau\}. \tag{1.2}$$
+#
+# They trace one curve. If $u$ solves the second, it solves the first with $\delta = \|Cu - b\|$ and the third with
+# $\tau = \|u\|_1$. These are textbook facts, so we confirm them without counting them as claims.
+
+
+# %%
+def as_a_linear_program(run):
+    return linprog(np.ones(2 * n), A_eq=np.c_[run.C, -run.C], b_eq=run.b).fun, np.abs(run.u).sum()
+
+
+def variants_agree(run):
+    second, third = paperlib.lasso(run.C, run.b, 1 / 100, tol=1e-13).x, cp.Variable(n)
+    first = paperlib.bpdn(run.C, run.b, norms(run.C @ second - run.b), tol=1e-12).x
+    cp.Problem(cp.Minimize(cp.norm(run.C @ third - run.b)), [cp.norm1(third) <= np.abs(second).sum()]).solve("CLARABEL")
+    return 1e-4 * norms(second), [norms(first - second), norms(third.value - second)]
+
+
+check.confirm("(LP) has the optimal value of basis pursuit", as_a_linear_program)
+check.confirm("the three variants in (1.2) share a solution, to four digits", variants_agree, equal=False)
+
+# %% [markdown]
 # ## Conclusion
 #
 # At a constant β all four methods solve basis pursuit, once a sign in L-ALM is mended, and both theorems hold. They

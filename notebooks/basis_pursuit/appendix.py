@@ -34,6 +34,7 @@ iterations = 150
 trials = 3
 
 # %%
+import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -279,6 +280,32 @@ def proposition_a_2(run):
 check = Checks(lab, "appendix", [iterate(seed + k, 30 * iterations) for k in range(trials)])
 check.limit("Theorem A.2", "the iterates converge to the solution", theorem_a_2)
 check.confirm("the limit satisfies Proposition A.2, a textbook description", proposition_a_2, equal=False)
+
+# %% [markdown]
+# ## The general problem
+#
+# The proof is for more than basis pursuit. It takes any convex $\theta_1$ and $\theta_2$, and convex sets:
+#
+# $$\min\ \theta_1(x) + \theta_2(y) \quad\text{subject to}\quad Ax + By = b,\ x \in \mathcal X,\ y \in \mathcal Y.
+# \tag{A.1}$$
+#
+# A set enters through the proximal map. We try $\theta_1 = \|x\|_1$ on $x \ge 0$, and an elastic net as $\theta_2$,
+# against the modelling package cvxpy.
+
+
+# %%
+def general_problem(run):
+    x, y = cp.Variable(n1, nonneg=True), cp.Variable(n2)
+    cost = cp.norm1(x) + 0.5 * cp.norm1(y) + cp.sum_squares(y) / 2
+    tolerances = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
+    best = cp.Problem(cp.Minimize(cost), [run.A @ x + run.B @ y == run.b]).solve("CLARABEL", **tolerances)
+    terms = L1(positive=True), paperlib.penalties.ElasticNet(0.5, 1.0)
+    last = record(lr_admm(*terms, run.A, run.B, run.b, beta=growing(beta, growth, beta_max), tau=tau), 20 * iterations)
+    x.value, y.value = np.maximum(last.x[-1], 0), last.y[-1]
+    return np.r_[cost.value / best - 1, run.A @ last.x[-1] + run.B @ last.y[-1] - run.b]
+
+
+check.limit("Problem (A.1)", "LR-ADMM solves it with other terms and a constraint set", general_problem)
 
 # %% [markdown]
 # ## Conclusion

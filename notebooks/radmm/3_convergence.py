@@ -38,7 +38,7 @@ from paperlib.datasets import papers
 from paperlib.display import style
 from paperlib.lemmas import dots, norms, record, squares
 from paperlib.reproduce.lab import Lab
-from paperlib.reproduce.theory import Checks, Corrected, from_the_second
+from paperlib.reproduce.theory import Checks, from_the_second
 
 lab = Lab("radmm/3_convergence", profile, seed)
 L = 2
@@ -155,7 +155,7 @@ def theorem_3_1(run):
 check.limit(
     "Theorem 3.1",
     "the limit is critical, and the augmented Lagrangian tends to its value",
-    Corrected("(9) has ∇g(y) = −λ", theorem_3_1),
+    theorem_3_1,
 )
 check.limit(
     "Theorem 3.2", "the path has finite length: its last tenth adds nothing", lambda run: last_tenth(norms(run.dw))

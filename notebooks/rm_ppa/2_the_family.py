@@ -51,6 +51,7 @@ trials = 3
 # %%
 import numpy as np
 
+import paperlib
 from paperlib.algorithms import L1, LeastSquares, State, linearized_alm, rm_ppa
 from paperlib.datasets import papers
 from paperlib.display import style
@@ -187,6 +188,24 @@ check.identity("Remark 2.2", "known methods are special cases", special_cases)
 
 # %%
 print(np.allclose(family(A, b, 10, 8 * b / s_for(A)), family(A, b, 2, 0 * b), 0, 1e-12))
+
+# %% [markdown]
+# ## A constraint set
+#
+# The paper's problem (1) also confines $x$ to a closed convex set $\mathcal X$, which its experiments leave out. The
+# set enters the x-step alone, through the proximal map. We try $\mathcal X = \{x \ge 0\}$, which the signal with its
+# negative spikes does not lie in, against the modelling package cvxpy.
+
+
+# %%
+def within_a_set(instance):
+    A, b, f = instance.A, instance.b, L1(positive=True)
+    x = record(rm_ppa(f, A, b, r=r, s=s_for(A), theta=theta), 20_000).x[-1]
+    best = paperlib.reference.compare(x, A, paperlib.losses.Ball(b, 0), f).reference_objective
+    return np.r_[f.value(x) / best - 1, A @ x - b, np.minimum(x, 0)]
+
+
+check.limit("Problem (1)", "Algorithm 2.1 solves it with a constraint set", within_a_set)
 
 # %% [markdown]
 # ## Conclusion

@@ -11,8 +11,8 @@
 #
 # The relaxed multi-parameterized proximal point algorithm (RM-PPA) of the last notebook takes a proximal step to
 # $\tilde w$ and then relaxes it, $w^{k+1} = w^k - \sigma(w^k - \tilde w^k)$. We evaluate both sides of each result of
-# section 3 on basis pursuit, where $f = \|x\|_1$. We take ρ < 1, which the paper's experiments never do, and which
-# needs the corrected sign in (8).
+# section 3 on basis pursuit, where $f = \|x\|_1$. We take ρ < 1, which the paper's experiments never do. Only
+# then does the misprinted sign in (8) matter, so we try each result with the printed sign and with the corrected one.
 #
 # The paper writes its norms with a matrix $\tilde G$ and a term in $\frac{1 - \rho}s\|Ax\|^2$. Together those are the
 # norm $\|w\|_G^2 = w^TGw$ of its matrix (4), which we use throughout.
@@ -31,10 +31,12 @@ iterations = 800
 trials = 3
 
 # %%
+from itertools import islice
+
 import numpy as np
 
 import paperlib
-from paperlib.algorithms import L1, rm_ppa
+from paperlib.algorithms import L1, State, as_operator, rm_ppa
 from paperlib.datasets import papers
 from paperlib.display import style
 from paperlib.lemmas import norms, record, squares
@@ -45,10 +47,33 @@ lab = Lab("rm_ppa/3_convergence", profile, seed)
 count = np.arange(1, iterations + 1)  # t + 1
 
 
-def iterate(seed):
+class PrintedTerm:
+    """‖x‖₁ and the last term of (8) with its printed sign, (ρ − 1)/2s·‖A(x − xᵏ)‖². Its prox is a fixed point."""
+
+    def __init__(self, A, s, last):
+        self.pull, self.last = (1 - rho) / s * A.gram(), last
+
+    def prox(self, v, t):
+        x = self.last
+        for _ in range(50):  # each halves the error
+            x = L1().prox(v + t * self.pull @ (x - self.last), t)
+        return x
+
+
+def as_printed(A, b, s):
+    """With ρ = 1 the library's step has no last term, so the printed one can take its place."""
+    state = State(np.zeros(n), np.zeros(m))
+    while True:
+        yield state
+        _, state = islice(rm_ppa(PrintedTerm(A, s, state.x), A, b, r=r, s=s, theta=theta, sigma=sigma, start=state), 2)
+
+
+def iterate(seed, printed=False):
     A, b, *_ = papers.exact_sparse(m, n, spikes, seed)
     s, solution = 1.02 * np.linalg.norm(A, 2) ** 2 / r, paperlib.basis_pursuit(A, b, tol=1e-12)
-    run = record(rm_ppa(L1(), A, b, r=r, s=s, theta=theta, rho=rho, sigma=sigma), iterations, b=b, s=s)
+    corrected = rm_ppa(L1(), A, b, r=r, s=s, theta=theta, rho=rho, sigma=sigma)
+    run = record(as_printed(as_operator(A), b, s) if printed else corrected, iterations, b=b, s=s)
+    run.printed = None if printed else iterate(seed, printed=True)
     corner = r * np.eye(n) + ((theta - 1) ** 2 - rho) / s * A.T @ A
     run.G = np.block([[corner, (theta - 1) * A.T], [(theta - 1) * A, s * np.eye(m)]])
     run.x_star, run.lam_star = solution.x, solution.dual
@@ -94,14 +119,17 @@ def gap(run):
     ), run.excess - run.residual @ run.lam_star
 
 
-sign = "the last term of (8) has the factor (1 − ρ)/2s"
-check.inequality("Lemma 3.1", "each step nears the solution", Corrected(sign, lemma_3_1), draw="section_3")
+def with_either_sign(statement):
+    return Corrected("the last term of (8) has the factor (1 − ρ)/2s", statement, lambda run: statement(run.printed))
+
+
+check.inequality("Lemma 3.1", "each step nears the solution", with_either_sign(lemma_3_1), draw="section_3")
 check.limit(
     "Theorem 3.1",
     "the iterates converge to the solution",
-    Corrected(sign, lambda run: np.r_[run.x[-1] - run.x_star, run.dw[-1]]),
+    with_either_sign(lambda run: np.r_[run.x[-1] - run.x_star, run.dw[-1]]),
 )
-check.inequality("Theorem 3.1", "the mean's gap is O(1/t)", Corrected(sign, gap), draw="section_3")
+check.inequality("Theorem 3.1", "the mean's gap is O(1/t)", with_either_sign(gap), draw="section_3")
 
 # %% [markdown]
 # ## Corollary 3.1 and its two bounds
@@ -136,12 +164,12 @@ def residual(run):
     return bound(run) / (norms(run.lam_star) + 1), norms(run.residual)
 
 
-check.inequality("Corollary 3.1", "objective and residual together are O(1/t)", Corrected(sign, corollary))
-check.inequality("Bound (19)", "the mean's residual is O(1/t)", Corrected(sign, residual), draw="section_3")
+check.inequality("Corollary 3.1", "objective and residual together are O(1/t)", with_either_sign(corollary))
+check.inequality("Bound (19)", "the mean's residual is O(1/t)", with_either_sign(residual), draw="section_3")
 check.inequality(
     "Bound (20)",
     "its objective error is O(1/t)",
-    Corrected(sign, lambda run: (bound(run), np.abs(run.excess))),
+    with_either_sign(lambda run: (bound(run), np.abs(run.excess))),
     draw="section_3",
 )
 check.draw("section_3", f"Both sides of four bounds at θ = {theta}, ρ = {rho}, σ = {sigma} (no original figure).")

@@ -190,6 +190,11 @@ lab.figure(style.signal_panels(unpacked(first["truth"]), signals, 1), "fig_1", "
 # parameterized one (P-PPA) is θ = 0 with σ = 1; both have $s = 1.02\|A\|^2/r$. Since θ hardly matters, this is in
 # effect a comparison of σ = 1.4, 1, 1.8 and 1.
 #
+# The paper adds that C-PPA and P-PPA do not terminate with the parameters of their own papers, whose examples have
+# $\|A\| = 1$. It does not print those values, so we cannot test that. With its unit rows, $\|A\|^2$ is near
+# $(1 + \sqrt{m/n})^2$, and parameters made for one would break condition (5), which explains the remark. Orthonormal
+# rows have $\|A\| = 1$ too, so the remark speaks against our fit, at least for these two figures.
+#
 # **To add your method, add one entry to `yours`.** It is a function of the matrix and the data, which yields its start
 # and then a `State` after each iteration. The stored runs of the other four are kept.
 
@@ -271,7 +276,7 @@ claim(
     "Fig. 2",
     "RM-PPA does better than the other three",
     fitted=ahead(pd.DataFrame(leads).min(axis=1))._replace(measured=words),
-    note="It is well ahead of the two methods without relaxation. Its distance from C-PPA is within the noise.",
+    note=f"It is well ahead of the two methods without relaxation. Against C-PPA it is {lead(leads['C-PPA'])}.",
 )
 level = every(leads["M-PPA"] <= (1 + COUNT_NOISE) * leads["P-PPA"], f"at most {COUNT_NOISE:.0%} more iterations")
 claim("Fig. 2", "M-PPA is competitive with P-PPA", fitted=level)

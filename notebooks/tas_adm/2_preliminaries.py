@@ -25,7 +25,7 @@
 # %% tags=["parameters"]
 profile = "paper"  # "quick" is the same here
 seed = 0
-t = 1.0  # the step of the proximal map, μ/σ
+t = 0.5  # the step of the proximal map, μ/σ
 trials = 500
 
 # %%
@@ -50,7 +50,8 @@ lab = Lab("tas_adm/2_preliminaries", profile, seed)
 # \nu^{2/3}, \\ 0 & \text{otherwise,} \end{cases} \qquad \phi =
 # \arccos\Big(\frac\nu8\Big(\frac{|v|}3\Big)^{-3/2}\Big).$$
 #
-# Is that the proximal map with $\nu = t$? A search over a fine grid decides.
+# The x-step needs $t = \mu/\sigma$. The paper passes $\sigma/\mu$ to its operator, which is $\nu = 1/t$. Is that the
+# proximal map, or is $\nu = t$? A search over a fine grid decides.
 
 # %%
 v, grid = np.linspace(-3, 3, 600), np.linspace(-3, 3, 12001)
@@ -77,19 +78,20 @@ lab.figure(figure, "section_2_prox", "Soft and half thresholding (no original fi
 
 # %% [markdown]
 # Half thresholding jumps, and shrinks large values far less than soft thresholding does. The paper's formula minimises
-# $(x - v)^2 + \nu|x|^{1/2}$, without the half, so it is the proximal map for $\nu = 2t$. Used with $\nu = t$ it solves
-# the problem for μ/2, and the published errors are those of μ/2. `paperlib` has the true map alone, so the notebooks
-# of section 4 pass it μ/2.
+# $(x - v)^2 + \nu|x|^{1/2}$, without the half, so it is the proximal map for $\nu = 2t$. The published errors are those
+# of $\nu = t$, which solves the problem for μ/2. `paperlib` has the true map alone, so the notebooks of section 4 pass
+# it μ/2.
 
 # %%
 errors = {
-    reading: np.abs(printed_half(nu) - brute_force(0.5)).max() for reading, nu in {PRINTED: t, CORRECTED: 2 * t}.items()
+    reading: np.abs(printed_half(nu) - brute_force(0.5)).max()
+    for reading, nu in {PRINTED: 1 / t, CORRECTED: 2 * t}.items()
 }
 lab.claim(
     "Half thresholding",
     "the formula solves the x-step",
     section="4",
-    measured=f"largest error {errors[PRINTED]:.2f} with ν = μ/σ, and {errors[CORRECTED]:.0e} with ν = 2μ/σ",
+    measured=f"largest error {errors[PRINTED]:.2f} with ν = σ/μ, and {errors[CORRECTED]:.0e} with ν = 2μ/σ",
     rule="within the search grid's spacing, 5e-4",
     holds={reading: error <= 5e-4 for reading, error in errors.items()},
     reading="its parameter is ν = 2μ/σ",

@@ -167,12 +167,16 @@ def stationarity(run):
     return np.r_[slope - multiplier @ run.A[:, x != 0], run.y[-1] - run.c + multiplier, r, settled]
 
 
-def rate(run):
-    zeta = zeta_2(tau + alpha)
-    weighted = np.max(
-        [(1 - 2 * gamma) / 2 * squares(run.dx, run.G), zeta * squares(run.dy), zeta * squares(run.dlam)], axis=0
-    )
-    return merit(run)[1] / np.arange(1, iterations), np.minimum.accumulate(weighted[1:])
+def rate(power, first_step):
+    """`power` is that of ζ₂ in ζ₃."""
+
+    def sides(run):
+        zeta = zeta_2(tau + alpha)
+        steps = (1 - 2 * gamma) / 2 * squares(run.dx, run.G), zeta * squares(run.dy), zeta**power * squares(run.dlam)
+        least = np.minimum.accumulate(np.max(steps, axis=0)[first_step:])
+        return merit(run)[first_step] / np.arange(1, len(least) + 1), least
+
+    return sides
 
 
 check.limit("Theorem 3.1", "the merit function converges and the steps vanish", theorem_3_1)
@@ -180,7 +184,9 @@ check.limit("Theorem 3.2", "the iterates become stationary and the objective con
 check.inequality(
     "Theorem 3.2",
     "the least squared step is O(1/k)",
-    Corrected("ζ₃ is the reciprocal of the printed one, and the steps count from k = 1", rate),
+    Corrected(
+        "ζ₃ is the reciprocal of the printed one, and the steps count from k = 1", rate(1, 1), printed=rate(-1, 0)
+    ),
     draw="section_3",
 )
 check.draw("section_3", "Both sides of (3.9) and (3.19) on ℓ½ iterates (no original figure).")

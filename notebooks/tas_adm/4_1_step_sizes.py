@@ -54,11 +54,11 @@ from paperlib.datasets import papers
 from paperlib.display import style
 from paperlib.display.tables import beside
 from paperlib.reproduce import readings
-from paperlib.reproduce.findings import Claims, ahead, every, reasonable, same_counts, same_values
+from paperlib.reproduce.findings import Claims, every, reasonable, same_counts, same_values
 from paperlib.reproduce.lab import Lab
 from paperlib.reproduce.measure import curves, packed, reaching, timed, unpacked, with_exact_norm
 from paperlib.reproduce.published import published
-from paperlib.reproduce.verdicts import matrices, span
+from paperlib.reproduce.verdicts import lead, matrices, span
 
 lab = Lab("tas_adm/4_1_step_sizes", profile, seed)
 full_size = l, m, T
@@ -158,8 +158,10 @@ three = three.merge(paper, on=["tau", "alpha"], suffixes=("", "_paper"))
 shown = {"τ": three.tau, "α": three.alpha, "iterations": beside(three["count"], three.iterations)}
 shown |= {"‖r‖": beside(three.equ, three.equ_paper, ".2e"), "error": beside(three.l2, three.l2_paper, ".4f")}
 lab.table(pd.DataFrame(shown), "table_4_1_three_rows", "Three rows of Table 4.1: ours, and in brackets the paper's.")
-if seed == 0 and not lab.changed:
-    assert same_counts(three["count"], three.iterations).holds
+claim = Claims(lab, "4.1", readings.IN_WORDS)
+if seed == 0:  # the authors' own data
+    found = same_counts(three["count"], three.iterations)
+    claim("Table 4.1", "three of its iteration counts", fitted=found, evidence="table_4_1_three_rows", any_size=True)
 
 # %%
 instance = papers.spikes(l, m, T, seed, noise)
@@ -263,9 +265,14 @@ lab.table(
     {"beta": "β", "with": "with (3.24)", "without": "without momentum", "ratio": "ratio"},
 )
 
+for start, pair in {"printed": variants[1::2], "tables'": variants[2::2]}.items():
+    with_it, without = (counts[reading].fillna(np.inf) for reading in pair)
+    print(f"Under rule (4.1), from the {start} start, momentum is {lead((without / with_it).dropna())}.")
+
 # %% [markdown]
 # At a large β the x-step is short and sets the pace, and there momentum saves a third of the iterations or more. At the
 # small β where rule (4.1) leaves most runs, it costs iterations instead. With each at its best β, momentum wins.
+# This experiment is our own. The paper makes no such comparison, so it gets no verdict.
 #
 # ## Figures 4.1 and 4.2: the weight of the penalty
 #
@@ -313,27 +320,17 @@ lab.figure(style.signal_panels(instance.truth, signals), "fig_4_2", "Fig. 4.2: t
 # Those about the table are judged on its own matrix.
 
 # %%
-claim, listed = Claims(lab, "4.1", readings.IN_WORDS), table.merge(paper[["tau", "alpha"]])
-errors, swapped = listed[listed.l2_paper.notna()], same_counts(listed["tables' start"], listed.iterations)
-claim("Table 4.1", "the iteration counts and the dashes", fitted=same_counts(listed["count"], listed.iterations))
+listed = table.merge(paper[["tau", "alpha"]])
+errors = listed[listed.l2_paper.notna()]
+printed, fitted = (same_counts(listed[column], listed.iterations) for column in ("as printed", "count"))
+claim("Table 4.1", "the iteration counts and the dashes", printed=printed, fitted=fitted)
 claim("Table 4.1", "the recovery errors", fitted=same_values(errors.l2, errors.l2_paper))
-claim(
-    "Table 4.1",
-    "Algorithm 1.1 as printed gives the published counts",
-    printed=same_counts(listed["as printed"], listed.iterations),
-    note=f"As printed, {listed['as printed'].notna().sum()} of the {len(listed)} pairs converge. From the tables' "
-    f"start the printed steps have {swapped.measured}. The counts come out once step 5 does not extrapolate.",
-)
 
 # %% [markdown]
 # Those about the method are judged on all the matrices.
 
 # %%
 costs = counts.fillna(np.inf)
-
-
-def momentum_helps(with_it, without):
-    return ahead((costs[without] / costs[with_it]).dropna())  # a pair that fails either way says nothing
 
 
 def rises_with_mu(measure, reading):
@@ -354,17 +351,6 @@ claim(
     "(τ, α) = (0.65, 0.32) is a reasonable choice, with relatively few iterations",
     published="first of 30",
     fitted=reasonable(by_pair.T, by_pair.loc[0.65, 0.32]),
-)
-claim(
-    "Algorithm 1.1",
-    "the extrapolation speeds it up",
-    printed=momentum_helps("as printed", "no momentum"),
-    fitted=momentum_helps("tables' start", "tables' start, no momentum"),
-    note="Not under the paper's rule for β, from either start. It does help at a fixed β of 0.64 or more, which that "
-    "rule seldom reaches. With each at its best fixed β it wins, in "
-    f"{fixed.groupby('seed')['with'].min().median():.0f} iterations against "
-    f"{fixed.groupby('seed').without.min().median():.0f}.",
-    evidence="momentum",
 )
 runs["share"] = runs.beta / [guaranteed_beta(*pair) / 1.01 for pair in zip(runs.tau, runs.alpha, strict=True)]
 covered = {name: every(runs.share[runs.reading == name] > 1, "the last β is above the bound") for name in variants}

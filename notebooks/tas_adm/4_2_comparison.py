@@ -10,9 +10,10 @@
 # # TAS-ADM, section 4.2: against three other methods
 #
 # **Finding.** On the authors' own data, Table 4.2's counts for TAS-ADM and for its nearest rival come out to within two
-# iterations, and its errors to three digits. TAS-ADM, read as in the tables, does take the fewest iterations, and ℓ½
-# does recover better than ℓ1. The printed algorithm needs up to three times as many iterations. The lead in time
-# is not settled.
+# iterations, and its errors to three digits. ℓ½ does recover better than ℓ1. TAS-ADM, read as in the tables, takes the
+# fewest iterations of the methods as published. But symmetric ADMM with a more careful linear solve beats it with ℓ½ at
+# the four largest sizes. The printed algorithm needs up to three times as many iterations. The lead in time is not
+# settled.
 #
 # The section compares the two-stage accelerated symmetric method (TAS-ADM) with three other forms of the alternating
 # direction method of multipliers (ADMM). All four minimise $f(x) + \frac12\|Ax - c\|^2$, where $f$ is
@@ -40,6 +41,8 @@ patience = 1000  # iterations, for SADMM once it has levelled off
 trials = 3  # matrices of each of the two smallest sizes; the others have one
 
 # %%
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import cho_solve
@@ -52,6 +55,7 @@ from paperlib.datasets import papers
 from paperlib.display import style
 from paperlib.display.tables import beside
 from paperlib.reproduce import readings
+from paperlib.reproduce.comparisons import Comparisons
 from paperlib.reproduce.findings import (
     Claims,
     ahead,
@@ -60,9 +64,7 @@ from paperlib.reproduce.findings import (
     of_a_reconstruction,
     same_counts,
     same_values,
-    similar_counts,
     under_each,
-    unless_unmatched,
 )
 from paperlib.reproduce.lab import Lab
 from paperlib.reproduce.measure import (
@@ -331,26 +333,19 @@ lab.figure(style.error_panels(truth, signals), "fig_4_3", f"Fig. 4.3: the signal
 # First the table's numbers, on its own matrices.
 
 # %%
-claim, rows = (
-    Claims(lab, "4.2", readings.IN_WORDS),
-    dict(list(table[table.l2_paper.notna() | (profile == "quick")].groupby("method"))),
-)
-for name in ("TAS-ADM", "RADMM"):
-    claim("Table 4.2", f"{name}'s iteration counts", fitted=same_counts(rows[name]["count"], rows[name].iterations))
+claim = Claims(lab, "4.2", readings.IN_WORDS)
+rows = dict(list(table[table.l2_paper.notna() | (profile == "quick")].groupby("method")))
+matched = {name: same_counts(each["count"], each.iterations) for name, each in rows.items()}
+claim("Table 4.2", "TAS-ADM's iteration counts", printed=matched["TAS-ADM, as printed"], fitted=matched["TAS-ADM"])
+claim("Table 4.2", "RADMM's iteration counts", fitted=matched["RADMM"])
 claim("Table 4.2", "the recovery errors", fitted=same_values(table.l2[~is_variant], table.l2_paper[~is_variant]))
-printed, stopped = rows["TAS-ADM, as printed"], rows["BADMM"].dropna(subset="iterations")
-claim(
-    "Table 4.2",
-    "Algorithm 1.1 as printed gives the published counts",
-    printed=same_counts(printed["count"], printed.iterations),
-    note=f"It takes {span(printed.iteration / printed.iterations, '.2f')} times the published iterations.",
-)
+stopped = rows["BADMM"].dropna(subset="iterations")
 ratios = stopped.iteration / stopped.iterations
 is_near = (ratios - 1).abs() < COUNT_NOISE
 claim(
     "Table 4.2",
     "BADMM's iteration counts",
-    fitted=of_a_reconstruction(same_counts(rows["BADMM"]["count"], rows["BADMM"].iterations)),
+    fitted=of_a_reconstruction(matched["BADMM"]),
     note=f"The paper only cites BADMM, and our reconstruction comes near without matching to the digit. In "
     f"{is_near.sum()} of {len(ratios)} cells ours is {span(ratios[is_near], '.2f')} times the published count; "
     f"elsewhere, {span(ratios[~is_near], '.2f')}.",
@@ -366,87 +361,85 @@ claim(
 )
 
 # %% [markdown]
-# Then the comparisons, on all the matrices. A *case* is one matrix with one penalty, and a run that does not stop costs
-# more than any that does. A claim is inconclusive if it concerns a method whose published counts we cannot match. For
-# SADMM at 1e-5 the paper has none to match.
-
+# Then the comparisons, on all the matrices and against one rival at a time. A *case* is one matrix with one penalty,
+# and a run that does not stop never wins. SADMM is a rival in both of its forms, since only rounding tells them
+# apart.
 
 # %%
-def costs(frame, measure, stopped="stopped"):
-    """One row for each case and one column for each method."""
-    finished = frame.assign(cost=frame[measure].where(frame[stopped], np.inf))
-    return finished.pivot(index=["l", "m", "seed", "penalty"], columns="method", values="cost")
-
-
-def best_rival(cost):
-    return cost[["RADMM", "BADMM", "SADMM"]].min(axis=1) / cost["TAS-ADM"]
-
-
-def badmm_over_the_rest(cost):
-    large = cost[cost.index.get_level_values("l") >= np.median([l for l, _ in sizes])]
-    return large.BADMM / large[["TAS-ADM", "RADMM"]].max(axis=1)
-
-
-def l1_over_l_half(cost, method="TAS-ADM"):
-    return cost[method].xs("ℓ1", level="penalty") / cost[method].xs("ℓ½", level="penalty")
-
-
-def agree(errors):
-    errors = errors[["TAS-ADM", "RADMM", "BADMM", "SADMM"]]
-    return every(errors.max(axis=1) < 1.01 * errors.min(axis=1), "the errors differ by under 1%")
-
-
-theirs = paper.assign(seed=0, stopped=paper.iterations.notna())
-their_counts, their_seconds = costs(theirs, "iterations"), costs(theirs, "seconds")
-counts, *times = (costs(runs, measure) for measure in ("iteration", "seconds", "products"))
-errors, their_errors = (costs(frame.assign(stopped=True), "l2") for frame in (runs, theirs))
-
-claim("Table 4.2", "all four methods solve both problems", published=agree(their_errors), fitted=agree(errors))
-for text, lead, share in [
-    ("at 1e-15 TAS-ADM takes the fewest iterations", best_rival, 0.75),
-    ("of the methods that stop, BADMM does worst on large problems", badmm_over_the_rest, 1),
-]:
-    found = unless_unmatched(ahead(lead(counts), share), [] if similar_counts(ratios).holds else ["BADMM"])
-    claim("Table 4.2", text, published=ahead(lead(their_counts), share), fitted=found)
-claim(
-    "Table 4.2",
-    "at 1e-15 TAS-ADM takes the least time",
-    published=faster(best_rival(their_seconds)),
-    fitted=faster(*map(best_rival, times)),
-    note="The rival is RADMM. It wins on our clock because it can skip most columns of A, while TAS-ADM's residual s "
-    "needs all of them. By products TAS-ADM is ahead on the larger problems, as the paper has it.",
+SADMM_FORMS = {"the textbook SADMM": "SADMM", "the accurate SADMM": "SADMM, accurate"}
+case, rivals = ["l", "m", "seed", "penalty"], ["RADMM", "BADMM", "SADMM"]
+ours = Comparisons(
+    runs.assign(solved=runs.stopped),
+    case,
+    table[~is_variant].eval("ratio = iteration / iterations").dropna(subset="ratio"),
 )
-loose = [costs(runs, measure, "loose_stopped") for measure in ("loose_seconds", "loose_products", "loop_products")]
-seconds, products, in_the_loop = (cost["TAS-ADM"] / cost.SADMM for cost in loose)
-found = under_each({"products of the loop alone": ahead(in_the_loop), "with set-up": faster(seconds, products)})
+the_papers = paper.assign(seed=0, solved=paper.iterations.notna()).rename(columns={"iterations": "iteration"})
+theirs = Comparisons(the_papers.fillna({"iteration": np.inf, "seconds": np.inf}), case)
+for text, rule in {
+    "the fewest iterations": Comparisons.fewer_iterations,
+    "the least time": Comparisons.less_time,
+}.items():
+    forms = {form: rule(ours, "TAS-ADM", [*rivals[:2], name]) for form, name in SADMM_FORMS.items()}
+    found = under_each(forms)
+    doubts = dict.fromkeys(each.doubt for each in forms.values() if not each.holds)
+    note = " ".join([found.doubt] * (len({each.holds for each in forms.values()}) > 1) + [*doubts])
+    claim(
+        "Table 4.2",
+        f"at 1e-15 TAS-ADM takes {text}",
+        published=rule(theirs, "TAS-ADM", rivals),
+        fitted=found,
+        note=note,
+    )
+
+
+def beating_badmm(compared):
+    large = replace(compared, runs=compared.runs[compared.runs.l >= np.median([l for l, _ in sizes])])
+    return large.fewer_iterations("RADMM", ["BADMM"], share=1)  # TAS-ADM needs fewer still
+
+
+text = "of the methods that stop, BADMM does worst on large problems"
+claim("Table 4.2", text, published=beating_badmm(theirs), fitted=beating_badmm(ours))
+at_1e_5 = runs[case].assign(
+    method=runs.method, solved=runs.loose_stopped, seconds=runs.loose_seconds, products=runs.loose_products
+)
 claim(
     "Text",
     "at 1e-5 SADMM takes less time than TAS-ADM",
-    fitted=unless_unmatched(found, ["SADMM"]),
-    note="Ours is the slower, with or without its factorisation. But it is a reconstruction that never doubles its β, "
-    "and the paper has no count to check it by.",
+    fitted=of_a_reconstruction(found := Comparisons(at_1e_5, case).less_time("SADMM", ["TAS-ADM"])),
+    note=f"Our SADMM is {found.measured}. But it never doubles its β, and the paper has no count to check it by.",
     evidence="section_4_2",
 )
-for name, (rule, ours, their_costs) in {
-    "iterations": (ahead, [counts], their_counts),
-    "error": (ahead, [errors], their_errors),
-    "time": (faster, times, their_seconds),
+
+# %% [markdown]
+# Last, the two penalties.
+
+
+# %%
+def agree(rows):
+    errors = rows.pivot(index=case, columns="method", values="l2")[["TAS-ADM", *rivals]]
+    return every(errors.max(axis=1) < 1.01 * errors.min(axis=1), "the errors differ by under 1%")
+
+
+def l_half_leads(rows, method, rule, measures):
+    by_penalty = Comparisons(rows[rows.method == method].assign(method=lambda own: own.penalty), case[:-1])
+    return rule(*(by_penalty.leads(each, "ℓ½", "ℓ1") for each in measures if each in rows))
+
+
+claim("Table 4.2", "all four methods solve both problems", published=agree(the_papers), fitted=agree(runs))
+for name, judge in {
+    "iterations": (ahead, ["iteration"]),
+    "error": (ahead, ["l2"]),
+    "time": (faster, ["seconds", "products"]),
 }.items():
-    printed, fitted = (
-        rule(*(l1_over_l_half(cost, each) for cost in ours)) for each in ("TAS-ADM, as printed", "TAS-ADM")
-    )
-    claim(
-        "Table 4.2",
-        f"ℓ½ beats ℓ1 in {name}",
-        published=rule(l1_over_l_half(their_costs)),
-        printed=printed,
-        fitted=fitted,
-    )
+    printed, fitted = (l_half_leads(ours.runs, each, *judge) for each in ("TAS-ADM, as printed", "TAS-ADM"))
+    stated = l_half_leads(the_papers, "TAS-ADM", *judge)
+    claim("Table 4.2", f"ℓ½ beats ℓ1 in {name}", published=stated, printed=printed, fitted=fitted)
 
 # %% [markdown]
 # ## Conclusion
 #
 # Table 4.2 holds up as a record, and it confirms the reading that we chose on Table 4.1. The iteration behind it needs
 # under half of RADMM's iterations on the large problems, at three products for RADMM's two. SADMM's dashes are a matter
-# of rounding, and say nothing against that method: with a more careful linear solve it converges. The firmest result is
-# about the penalty: ℓ½ has under half the error of ℓ1, whichever method solves it.
+# of rounding, and say nothing against that method: with a more careful linear solve it converges, and on the large ℓ½
+# problems in fewer iterations than TAS-ADM. The firmest result is about the penalty:
+# ℓ½ has under half the error of ℓ1, whichever method solves it.

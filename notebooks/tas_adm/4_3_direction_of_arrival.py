@@ -43,6 +43,8 @@ max_iter = 10000
 trials = 100
 
 # %%
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 
@@ -70,8 +72,10 @@ trials = lab.quick(trials=3)
 #
 # so we put each method's threshold there: $\mu = t$ for ℓ1, and $\mu = (t/1.5)^{3/2}$ for ℓ½. The latter is then
 # halved, as in sections 4.1 and 4.2, because the paper's thresholding formula solves the problem for μ/2. All this is
-# our choice, so we also try other multiples of $t$. The paper gives no seeds, and TAS-ADM is the printed iteration from
-# a start at zero.
+# our choice, so we also try other multiples of $t$. The paper gives no seeds.
+#
+# TAS-ADM starts from zero, and we run it under two readings. Section 4.1 shows that the paper's tables come from an
+# iteration that does not extrapolate, so that is our main one. The printed iteration, which does, runs beside it.
 
 
 # %%
@@ -81,10 +85,11 @@ def snapshot(snr, seed, mu=mu):
     return A / np.sqrt(M), c / np.sqrt(M), truth, mu * np.sqrt(10 ** (-snr / 10) * 2 * np.log(len(truth)) / M)
 
 
-def by_tas_adm(A, c, t):
+def by_tas_adm(A, c, t, gamma=0.0):
     """x, the products with A that it took, and whether it hit the cap."""
     A, f = Counting(A), LHalf((t / 1.5) ** 1.5 / 2)
-    iterates = tas_adm(f, LeastSquares(c), A, Identity(M, -1), np.zeros_like(c), tau=tau, alpha=alpha, beta=beta)
+    steps = {"tau": tau, "alpha": alpha, "beta": beta, "gamma": gamma}
+    iterates = tas_adm(f, LeastSquares(c), A, Identity(M, -1), np.zeros_like(c), **steps)
     trace = timed(iterates, relative_change, tol, max_iter)
     return trace.state.x, A.passes, not trace.stopped
 
@@ -141,7 +146,8 @@ def two_peaks(spectrum):
 
 
 def monte_carlo(snr, mu, seeds):
-    solvers, rows = {"TAS-ADM": by_tas_adm, "cvxpy": cvxpy_method(snapshot(snr, 0)[0])}, []
+    solvers = {"TAS-ADM": by_tas_adm, "TAS-ADM, as printed": partial(by_tas_adm, gamma=None)}
+    solvers, rows = solvers | {"cvxpy": cvxpy_method(snapshot(snr, 0)[0])}, []
     for seed in seeds:
         A, c, truth, t = snapshot(snr, seed, mu)
         for method, solve in solvers.items():
@@ -208,33 +214,46 @@ lab.table(
 #
 # ## The claims
 #
-# Each must hold for every multiple.
+# Each must hold for every multiple of $t$. A run that hit the cap says nothing of the method's answer, so its trial is
+# left out; and a multiple at which half of the trials hit it gives no verdict.
 
 
 # %%
-def more_accurate_with_the_snr(mu):
-    errors = by_mu.loc[mu].amplitude.unstack()
+def more_accurate_with_the_snr(rows, method):
+    errors = rows.groupby(["snr", "method"]).amplitude.mean().unstack()
     return every(errors.diff().dropna() < 0, "the error falls from one SNR to the next")
 
 
-def quicker(mu):
-    costs = (by_mu.loc[mu][measure].unstack() for measure in ("seconds", "products"))
-    return faster(*(cost.cvxpy / cost["TAS-ADM"] for cost in costs))
+def over_tas_adm(rows, method, measure):
+    """In each trial, cvxpy's value over TAS-ADM's."""
+    values = rows.pivot(index=["snr", "trial"], columns="method", values=measure)
+    return values.cvxpy / values[method]
 
 
-def better_power(mu):
-    errors = runs[(runs.mu == mu) & (runs.snr == snr_shown)].pivot(index="trial", columns="method", values="power")
-    return ahead(np.sqrt(errors.cvxpy / errors["TAS-ADM"]))
+def quicker(rows, method):
+    return faster(*(over_tas_adm(rows, method, measure) for measure in ("seconds", "products")))
 
 
-def better_resolution(mu):
-    ours, theirs = (by_mu.loc[mu, snr_shown, method][["wrong", "stray"]] for method in ("TAS-ADM", "cvxpy"))
-    margin, rule = (
-        theirs - ours,
-        "better by over 0.1% in wrong angles or in stray power, and that much worse in neither",
+def better_power(rows, method):
+    return ahead(np.sqrt(over_tas_adm(rows[rows.snr == snr_shown], method, "power")))
+
+
+def better_resolution(rows, method):
+    ours, theirs = (
+        rows[(rows.snr == snr_shown) & (rows.method == each)][["wrong", "stray"]].mean() for each in (method, "cvxpy")
     )
-    words = f"stray power {ours.stray:.2%} against {theirs.stray:.2%}"
+    margin, words = theirs - ours, f"stray power {ours.stray:.2%} against {theirs.stray:.2%}"
+    rule = "better by over 0.1% in wrong angles or in stray power, and that much worse in neither"
     return Finding(False if margin.min() < -0.001 else margin.max() > 0.001 or None, words, rule)
+
+
+def judged(rule, method):
+    findings = {}
+    for multiple, rows in runs[runs.method.isin([method, "cvxpy"])].groupby("mu"):
+        is_capped = rows.groupby(["snr", "trial"]).capped.transform("any")
+        if is_capped.groupby(rows.snr).mean().max() < 0.5:
+            findings[f"μ = {multiple:g} t"] = rule(rows[~is_capped], method)
+    return under_each(findings)
 
 
 claim = Claims(lab, "4.2", "the paper gives no μ, so ours is each of several multiples of the noise's level t")
@@ -244,10 +263,13 @@ for item, text, rule, remark in [
     ("Fig. 4.5", "TAS-ADM estimates the power better", better_power, ""),
     ("Fig. 4.5", "TAS-ADM resolves the directions better", better_resolution, " Both find both angles."),
 ]:
-    found = under_each({f"{each:g} t": rule(each) for each in by_mu.index.unique("mu")})
-    claim(
-        item, text, chosen=found, note=f"The paper gives no μ. Ours follows the noise's level t. {found.doubt}{remark}"
+    printed, fitted = (judged(rule, method) for method in ("TAS-ADM, as printed", "TAS-ADM"))
+    agreeing = under_each({"extrapolation": printed, "no extrapolation": fitted})
+    note = (
+        "The paper gives no μ, so ours are multiples of the noise's level t. "
+        f"With extrapolation: {printed.doubt} Without: {fitted.doubt}{remark}"
     )
+    claim(item, text, chosen=agreeing, note=note)
 
 # %% [markdown]
 # ## Beyond the paper: sources off the grid
