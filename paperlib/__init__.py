@@ -1,11 +1,9 @@
 """Certified sparse recovery, and the replication of four papers on ADMM."""
 
 import importlib
-import time
 from typing import Any
 
 from paperlib import algorithms, lemmas, losses, penalties, released
-from paperlib.core.result import ConvergenceWarning, Result
 from paperlib.doa import estimate_doa
 from paperlib.judging.check import Check, check
 from paperlib.judging.race import Race, race
@@ -13,10 +11,12 @@ from paperlib.problems.classification import logistic
 from paperlib.problems.general import plan, solve, solve_path
 from paperlib.problems.method import Method
 from paperlib.problems.recovery import basis_pursuit, bpdn, l_half, lasso, lasso_path, mu_max
+from paperlib.problems.result import ConvergenceWarning, Result
 from paperlib.problems.two_block import TwoBlock
 from paperlib.selection.cross_validation import CrossValidation, cross_validate
 from paperlib.studies.result import Study
 from paperlib.studies.study import study
+from paperlib.version import __version__ as __version__
 
 __all__ = [
     "Check",
@@ -47,8 +47,6 @@ __all__ = [
     "solve_path",
     "study",
 ]
-__version__ = "0.1.0"
-_IMPORTED_AT = time.time_ns()  # a source file that is newer may differ from the code in memory
 
 released.register()
 

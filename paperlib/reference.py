@@ -20,7 +20,7 @@ from paperlib.judging.check import given_intercept
 from paperlib.judging.yardstick import Yardstick
 from paperlib.losses import Ball, LeastSquares, Logistic
 from paperlib.penalties import L1
-from paperlib.penalties._separable import Convex
+from paperlib.penalties.separable import Convex
 from paperlib.problems.general import default_tol
 from paperlib.problems.problem import Problem, pose
 

@@ -10,8 +10,9 @@ from paperlib.core.loss import Loss
 from paperlib.core.verifier import Verdict
 from paperlib.judging import judge
 from paperlib.losses import Ball, LeastSquares, Logistic
-from paperlib.penalties import L1, LHalf
+from paperlib.penalties import L1, LHalf, separable
 from paperlib.problems.problem import Problem
+from paperlib.problems.result import ConvergenceWarning, Result
 
 
 class Statement:
@@ -30,6 +31,7 @@ class Statement:
 
 _MOVED = {
     "paperlib.core.penalties": (L1, LHalf),
+    "paperlib.core.result": (ConvergenceWarning, Result),
     "paperlib.core.losses": (Ball, LeastSquares, Logistic),
     "paperlib.problems.assemble": (Statement,),
 }
@@ -38,6 +40,7 @@ _MOVED = {
 def register() -> None:
     """Let pickle find each class where it used to be."""
     vars(judge)["Measures"] = Verdict  # its first three fields
+    sys.modules["paperlib.penalties._separable"] = separable
     for name, classes in _MOVED.items():
         sys.modules[name] = ModuleType(name)
         vars(sys.modules[name]).update({each.__name__: each for each in classes})

@@ -12,6 +12,8 @@ from paperlib.benchmarks import choices
 from paperlib.cli import main
 from paperlib.losses import LeastSquares
 from paperlib.penalties import L1, TotalVariation
+from paperlib.problems.problem import pose
+from paperlib.selection.folds import splits
 
 A, B, TRUTH = sparse_problem(60, 40, 4, noise=0.1)
 LABELS, MUS = np.arange(60) % 3, [0.3, 0.1, 0.03]
@@ -135,3 +137,11 @@ def test_neither_a_baseline_nor_an_outliers_size_moves_the_choice(loss):
         for baseline, outlier in [(0, 30), (1e6, 30), (0, 1e12), (0, 1e38)]
     )
     assert [each.best for each in others] == pytest.approx([near.best] * 3, rel=1e-3)
+
+
+def test_groups_stay_together_and_a_fold_with_nothing_to_test_is_skipped():
+    b = np.where(np.arange(12) < 3, np.nan, np.arange(12.0))
+    _, posed = pose(None, paperlib.losses.LeastSquares(b, nan_policy="omit"), paperlib.penalties.L1(1))
+    tests = [np.flatnonzero(test).tolist() for _, test in splits(3, posed, 0, groups=np.arange(12) // 3)]
+    assert sorted(tests) == [[3, 4, 5], [6, 7, 8], [9, 10, 11]]
+    assert len(splits(KFold(4), posed, 0)) == 3

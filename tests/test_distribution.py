@@ -69,3 +69,7 @@ def test_the_wheel_reproduces_outside_the_checkout(tmp_path):
     assert done.stdout.startswith(str(tmp_path))
     assert "not a checkout" in (tmp_path / "build" / "index.html").read_text(encoding="utf-8")
     assert (tmp_path / "build" / "tas_adm" / "lemma_2_1.pdf").exists()
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {paperlib.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

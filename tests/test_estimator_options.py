@@ -12,7 +12,7 @@ import sklearn
 from sklearn import linear_model
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.feature_selection import SelectFromModel
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_validate
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 
@@ -275,3 +275,16 @@ def test_the_path_of_coefficients_and_its_names(rng):
     expected = [estimators.Lasso(alpha, standardize=True).fit(X, y).coef_ for alpha in model.path_alphas_]
     np.testing.assert_allclose(model.coef_path_, expected, atol=1e-4)
     assert [text.get_text() for text in model.plot_path().get_legend().texts][:2] == ["$a$", "_b"]
+
+
+def test_a_scorer_sees_no_class_weights():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 4))
+    y, options = X[:, 0] + rng.standard_normal(300) > 1.5, {"class_weight": "balanced"}
+
+    def scorer(model, X, y):
+        return np.mean(model.predict(X) == y)
+
+    inside = estimators.SparseLogisticRegressionCV([0.01], scoring=scorer, cv=3, **options).fit(X, y)
+    outside = cross_val_score(estimators.SparseLogisticRegression(0.01, **options), X, y, scoring=scorer, cv=3)
+    np.testing.assert_allclose(-inside.loss_path_[0], outside, atol=0.021)

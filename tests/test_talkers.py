@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
+import paperlib
 from paperlib import estimate_doa
 from paperlib.benchmarks import rooms
 from paperlib.cli import main
@@ -91,3 +92,12 @@ def test_the_command_reads_a_wav_file(tmp_path, capsys, dtype, scale, zero):
     assert main(["doa", str(tmp_path / "s.wav"), "--positions", str(tmp_path / "p.txt")]) == 0
     [line] = [line for line in capsys.readouterr().out.splitlines() if line.strip()[:1].isdigit()]
     assert float(line.split()[0].rstrip("°")) == pytest.approx(100, abs=3)
+
+
+def test_a_steady_sound_is_explained_and_channels_can_be_picked():
+    noise, places = np.random.default_rng(0).standard_normal((5, 8000)), 0.04 * np.arange(5)
+    noise[4] = np.nan
+    with pytest.warns(UserWarning, match="steady"):
+        assert not len(paperlib.estimate_doa(noise, positions=places, sample_rate=16000, channels=[0, 1, 2, 3]).angles)
+    with pytest.raises(ValueError, match="channels must be"):
+        paperlib.estimate_doa(noise, positions=places, sample_rate=16000, channels=[0, 5])

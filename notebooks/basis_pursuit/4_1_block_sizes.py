@@ -9,9 +9,9 @@
 # %% [markdown]
 # # Basis pursuit, section 4.1: does the split of the columns matter?
 #
-# **Finding.** Hardly, in our runs. The paper reports that one of its methods prefers equal blocks and that the other is
-# indifferent. We see neither method care much, even at the splits that the paper leaves out as too sensitive. But we
-# cannot match either method's published counts, so the paper's claims stay open.
+# **Finding.** Little, in our runs. The paper reports that R-ADMM prefers equal blocks and that LR-ADMM is indifferent.
+# We see the split change either method's count by about 5% or less, even at the splits that the paper leaves out as too
+# sensitive. R-ADMM does need the fewest products with equal blocks, but by a margin that our clock cannot see.
 #
 # The refined alternating direction method of multipliers (R-ADMM) and its linearized form (LR-ADMM) solve $\min\|u\|_1$
 # subject to $Cu = b$ by cutting $C$ into two blocks $[A\ B]$ of $n_1$ and $n_2$ columns, and $u$ into $(x, y)$.
@@ -141,7 +141,8 @@ def in_words(method):
 leads = (over_equal_blocks("R-ADMM", each, ["2:1", "1:2"]).min(axis=1) for each in ("seconds", "products"))
 equal_is_fastest = faster(*leads)
 insensitive = every(spread("LR-ADMM") < 1 + COUNT_NOISE, f"the counts differ by under {COUNT_NOISE:.0%}", 0.75)
-insensitive = insensitive._replace(measured=in_words("LR-ADMM"), doubt=f"{in_words('LR-ADMM').capitalize()}.")
+doubt = f"The paper gives no threshold, and ours was {COUNT_NOISE:.0%}. It is missed: {in_words('LR-ADMM')}."
+insensitive = insensitive._replace(measured=in_words("LR-ADMM"), doubt=doubt)
 steadier = ahead(spread("R-ADMM") / spread("LR-ADMM"))
 steadier = steadier._replace(measured=f"{in_words('LR-ADMM')}, and R-ADMM's by {spread('R-ADMM').median() - 1:.1%}")
 
@@ -160,4 +161,5 @@ claim("Text", "R-ADMM is quite sensitive to splits of 1:3 and 3:1", fitted=sensi
 # ## Conclusion
 #
 # Equal blocks are a safe choice, but little rides on it. With a growing β, the growth sets the number of iterations and
-# the split hardly moves it. Our R-ADMM does not match the paper's counts, so the paper's may well be more sensitive.
+# the split hardly moves it. The paper puts no number on "sensitive", and we drew that line at 5% before the runs.
+# Both methods lie close to it, so the two verdicts that rest on it say little against the paper.

@@ -9,7 +9,11 @@
 # %% [markdown]
 # # Basis pursuit, section 4.2: six methods compared
 #
-# FINDING
+# **Finding.** As printed, five of the six methods never reach the solution. Under a fitted reading, with matrices twice
+# as wide and a slower schedule, the counts of L-ALM, D-ADMM and LR-ADMM come out to within 7% at nine sizes that played
+# no part in the fit. R-ADMM then does take the fewest iterations. LR-ADMM needs fewer products than ALM, but more of
+# our seconds, so its lead in time is not settled. Our P-ADMM has the published counts but stops short of the solution,
+# and our R-ADMM does not match at 1e-12.
 #
 # Which method solves $\min\|u\|_1$ subject to $Cu = b$ in the fewest iterations, and which in the least time? Sections
 # 2 and 3 have the recursions: the augmented Lagrangian method (ALM) and its linearized form (L-ALM); the alternating
@@ -157,7 +161,9 @@ lab.table(
 )
 
 # %% [markdown]
-# UNDONE
+# Each departure is needed: undone, it moves some count far from the published one. The tighter inner stop and the
+# longer inner period do not bring R-ADMM or ALM nearer at 1e-12. A period of 40 takes P-ADMM to the solution, but with
+# counts that are half as large again.
 #
 # ## Tables 1 to 4
 #
@@ -234,7 +240,15 @@ lab.table(
 )
 
 # %% [markdown]
-# AGAINST
+# ### What speaks against the fit
+#
+# - The text gives $1024i$ columns for the tables, and a tenfold growth with no word of a period.
+# - Six departures were chosen to match twelve numbers. Only the other nine sizes make that a test.
+# - At the printed width, our P-ADMM has the published counts for $i = 1$ exactly, and it does not freeze. At the fitted
+#   width it freezes in every run. So P-ADMM alone favours the printed size. But there the other five methods miss, and
+#   D-ADMM, which has no fitted constant, misses by a third.
+# - At 1e-12, R-ADMM needs up to 2.4 times the published count, and ALM up to 1.5 times. Their counts there depend on
+#   the last digits of the inner solver, of which the paper says little.
 #
 # ## Figures 2 and 3
 #
@@ -285,8 +299,8 @@ lab.figure(
 # %% [markdown]
 # ## The claims
 #
-# First the counts themselves. A miss would say that our fit is poor, and nothing against the paper. P-ADMM's count only
-# if its runs end at the solution.
+# First the counts themselves. A miss would say that our fit is poor, and nothing against the paper. A count matches
+# only if its runs end at the solution.
 
 # %%
 claim = Claims(lab, "4.2", IN_WORDS)
@@ -348,4 +362,7 @@ for item, text, found in [
 # %% [markdown]
 # ## Conclusion
 #
-# CONCLUSION
+# The tables are a credible record of runs that differ from the text in the size of the matrices and in how often β
+# grows. The paper's main ranking in iterations holds: R-ADMM and ALM need about a seventh as many as the methods in
+# closed form. Each of their iterations hides an inner solve, though, so the ranking in time turns on the
+# implementation. Under this schedule all the counts are steady, and LR-ADMM's no more so than L-ALM's.

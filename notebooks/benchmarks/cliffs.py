@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 import paperlib
 from paperlib import losses, penalties
 from paperlib.core.arrays import Array
-from paperlib.core.result import Result
+from paperlib.problems.result import Result
 
 PAIRS = [
     *((loss, "L1") for loss in ("LeastSquares", "Huber", "Absolute", "Quantile", "Logistic", "Poisson", "Ball")),

@@ -14,9 +14,9 @@ import joblib
 import numpy as np
 
 from paperlib.core.arrays import Array
-from paperlib.core.result import Result
 from paperlib.core.threads import single_threaded
 from paperlib.judging.entries import tolerances
+from paperlib.problems.result import Result
 
 Entrant = Callable[[float], Any]  # from a tolerance to x
 

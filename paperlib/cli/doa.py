@@ -24,6 +24,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sample-rate", type=float, metavar="HZ", help="of a recording that is not a WAV file")
     parser.add_argument("--speed", type=float, default=343.0, help="of sound, in metres a second (default 343)")
     parser.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz (default 500 4000)")
+    parser.add_argument("--channels", type=int, nargs="+", metavar="N", help="of a recording, from 0 (default: all)")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the spectrum as .png, .pdf or .svg")
     declare_text_options(parser)
 
@@ -42,7 +43,13 @@ def run(options: argparse.Namespace) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             found = paperlib.estimate_doa(
-                snapshots, options.sources, options.spacing, positions=positions, band=options.band, **sound
+                snapshots,
+                options.sources,
+                options.spacing,
+                positions=positions,
+                band=options.band,
+                channels=options.channels,
+                **sound,
             )
     except ValueError as error:
         raise ValueError(f"{options.FILE}: {error}") from error

@@ -2,10 +2,12 @@
 
 import argparse
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from paperlib.core import dates
 from paperlib.core.penalty import Penalty
 from paperlib.files import images
 from paperlib.files.table import Table
@@ -18,6 +20,7 @@ _SERIES_COLUMNS, _SERIES_ROWS = 3, 10  # a table this narrow and this long is no
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--shape", type=int, nargs="+", metavar="N", help=f"for {VARIATION} and {NUCLEAR}: that of x")
     parser.add_argument("--times", metavar="FILE", help=f"for {TREND}: numbers or dates, as in data.csv:year")
+    parser.add_argument("--day-first", choices=("yes", "no"), help="for --times, if a message asks: as in 13/01/2024")
     parser.add_argument("--order", type=int, choices=range(4), help=f"for {TREND}: of its pieces (default 1, lines)")
     parser.add_argument("--anisotropic", action="store_true", default=None, help=f"for {VARIATION}: sum over the axes")
     parser.add_argument(
@@ -48,6 +51,19 @@ def refuse_a_table(options: argparse.Namespace, table: Table) -> None:
         )
 
 
+def _times(options: argparse.Namespace, times: Any) -> Any:
+    """Return dates as days. Whole numbers that all are dates such as 20200131 count as dates."""
+    if times.dtype.kind != "U":
+        texts = [f"{each:.12g}" for each in times.ravel()]
+        with suppress(ValueError):
+            return dates.days(texts) if all(re.fullmatch(r"(19|20)\d{6}", text) for text in texts) else times
+        return times
+    try:
+        return dates.days(times, options.day_first and options.day_first == "yes")
+    except ValueError as error:
+        raise ValueError(f"{error}{', or say --day-first' * (dates.AMBIGUOUS in str(error))}") from error
+
+
 def penalty(options: argparse.Namespace, A: Any, b: Any, mu: float | None, times: Any) -> Penalty:
     shape = tuple(options.shape or (b.shape if A is None else A.shape[-1:]))
     mu = 1.0 if mu is None else mu
@@ -65,7 +81,9 @@ def penalty(options: argparse.Namespace, A: Any, b: Any, mu: float | None, times
     if options.problem == TREND:
         if len(shape) > 1:
             raise ValueError(f"{TREND} takes one column of data: name it, as in {options.A_FILE}:NAME")
-        return Trend(mu, shape[0] if times is None else times, 1 if options.order is None else options.order)
+        return Trend(
+            mu, shape[0] if times is None else _times(options, times), 1 if options.order is None else options.order
+        )
     if options.problem == NUCLEAR:
         return Nuclear(mu, shape)
     return TotalVariation(mu, shape, isotropic=not options.anisotropic, channel_axis=-1 if has_colours else None)

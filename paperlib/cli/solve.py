@@ -13,6 +13,7 @@ import numpy as np
 import paperlib
 from paperlib.cli import inputs, problem, shaped
 from paperlib.cli.common import PICTURES, check_output
+from paperlib.core.status import SETTLED
 from paperlib.files import images
 from paperlib.files.write import SUFFIXES, write_solution
 from paperlib.penalties import Trend
@@ -46,6 +47,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-iter", type=int, metavar="N")
     parser.add_argument("--max-seconds", type=float, metavar="S", help="then stop with the best point so far")
     parser.add_argument(
+        "--settle", type=float, metavar="SHARE", help="stop without a proof once x moves by less, as 1e-3"
+    )
+    parser.add_argument(
         "--explain", action="store_true", help="first say which routes it takes, and why not the others"
     )
 
@@ -58,18 +62,24 @@ def run(options: argparse.Namespace) -> int:
     choosing = {name: value for name in ("folds", "rule") if (value := getattr(options, name)) is not None}
     if options.mu != problem.BY_FOLDS and choosing:
         raise ValueError(f"--{next(iter(choosing))} is for --mu {problem.BY_FOLDS}")
-    if options.mu == problem.BY_FOLDS and (options.max_iter or options.max_seconds or options.method != "auto"):
-        raise ValueError(f"--method, --max-iter and --max-seconds do not apply to --mu {problem.BY_FOLDS}")
+    if options.mu == problem.BY_FOLDS and (options.max_iter or options.method != "auto"):
+        raise ValueError(f"--method and --max-iter do not apply to --mu {problem.BY_FOLDS}")
     posed, began = inputs.posed(options), time.perf_counter()
     A, loss, penalty = posed[:3]
-    how = {name: getattr(options, name) for name in ("method", "tol", "max_iter", "max_seconds")}
+    how = {name: getattr(options, name) for name in ("method", "tol", "max_iter", "max_seconds", "settle")}
     with warnings.catch_warnings(record=True) as caught, inputs.naming_the_files(options):
         warnings.simplefilter("always", UserWarning)
         if options.explain:
             print(paperlib.plan(A, loss, penalty, **how, **posed.keywords), end="\n\n", flush=True)
         if options.mu == problem.BY_FOLDS:
             found = paperlib.cross_validate(
-                A, loss, penalty, tol=options.tol, progress=True, **choosing, **posed.keywords
+                A,
+                loss,
+                penalty,
+                progress=True,
+                **{name: how[name] for name in ("tol", "max_seconds", "settle")},
+                **choosing,
+                **posed.keywords,
             )
             result, posed = found.result, posed._replace(mu=found.best)
         else:
@@ -88,10 +98,14 @@ def run(options: argparse.Namespace) -> int:
     print(f"{'time':<11}{time.perf_counter() - began:.3g} s")
     for warning in caught:
         advice = str(warning.message).replace("max_iter", "--max-iter").replace("max_seconds", "--max-seconds")
-        advice = advice.replace(", or continue from x0=result.x", "")
+        advice = advice.replace(", or continue from x0=result", "").replace("settle=", "--settle ")
         print(f"paperlib: {advice}", file=sys.stderr)
     _write(options, replace(result, x=result.x.reshape(posed.penalty.shape)) if is_shaped else result, posed)
-    return 0 if (not options.check or agrees(result, posed.A, posed.loss)) and result.converged else 1
+    return (
+        0
+        if (not options.check or agrees(result, posed.A, posed.loss)) and (result.converged or result.status == SETTLED)
+        else 1
+    )
 
 
 def _write(options: argparse.Namespace, result: paperlib.Result, posed: inputs.Posed) -> None:

@@ -1,10 +1,39 @@
 """Telling a person who is waiting why."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Timer
+from typing import Any
 
 from numba.core import event
 
 COMPILING = "paperlib: compiling the solver's kernels, which later runs will reuse"
+_DELAY = 0.5  # seconds before a progress bar appears
+_SPELT_OUT = str.maketrans(
+    {"μ": "mu", "λ": "lambda", "β": "beta", "σ": "sigma", "τ": "tau", "α": "alpha", "θ": "theta", "ℓ": "l", "‖": "||"}
+    | {"≥": ">=", "≤": "<=", "−": "-", "√": "sqrt ", "ᴴ": "^H", "ᵀ": "^T", "∈": "in", "∂": "subgradient of "}
+)
+
+
+def printable(text: str) -> str:
+    """Spell out our own symbols. On Windows, output that is redirected to a file has only the characters of cp1252."""
+    return text.translate(_SPELT_OUT)
+
+
+@contextmanager
+def progress_bar(is_wanted: bool | None, **options: Any) -> Iterator[Any]:
+    """Give a tqdm bar, which appears soon even if the first step is long. By default it is shown if `is_watched`."""
+    from tqdm import tqdm  # tqdm.auto warns in a notebook that lacks ipywidgets
+
+    with tqdm(delay=_DELAY, disable=not (is_watched() if is_wanted is None else is_wanted), **options) as bar:
+        timer = Timer(2 * _DELAY, bar.update, [0])
+        if not bar.disable:
+            timer.start()
+        try:
+            yield bar
+        finally:
+            timer.cancel()
 
 
 def is_watched() -> bool:

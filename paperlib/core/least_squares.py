@@ -1,10 +1,13 @@
 """Least squares to rounding, on an operator or on some of its columns."""
 
+import math
+
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from paperlib.core.arrays import Array, scale_rows
+from paperlib.core import clock
+from paperlib.core.arrays import TINY, Array, scale_rows
 from paperlib.core.operators.base import Operator, Restricted
 from paperlib.core.operators.composed import unit_factors
 from paperlib.core.operators.dense import Dense
@@ -44,4 +47,14 @@ def least_squares(A: Operator, b: Array, row_scale: Array | None = None, enough:
         rmatvec=lambda r: factors * (A.H @ (rows * r)),
         dtype=np.result_type(A.dtype, b),
     )
-    return factors * lsmr(scaled, b, atol=1e-15, btol=enough, conlim=1e14, maxiter=1000 + 4 * min(A.shape))[0]
+    return factors * lsmr(scaled, b, atol=1e-15, btol=enough, conlim=1e14, maxiter=_most_steps(scaled, b))[0]
+
+
+def _most_steps(A: LinearOperator, b: Array) -> int:
+    """LSMR cannot be stopped from outside, so under `max_seconds` it gets the steps that one of them shows to fit."""
+    steps, limit = 1000 + 4 * min(A.shape), clock.current()
+    if (before := limit.seconds_left()) == math.inf:
+        return steps
+    A.matvec(A.rmatvec(b))
+    left = limit.seconds_left()
+    return int(np.clip(left / max(before - left, TINY), 1, steps))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from paperlib.core import memory
 from paperlib.core.arrays import Array
 from paperlib.core.numbers import for_each_sample
 
@@ -23,6 +24,8 @@ def observed(data: Any, sample_weight: Any, nan_policy: str, name: str = "b") ->
             message = f"the entries that the sparse {name} does not store are read as observed zeros: {HOW}"
             warnings.warn(f"{message}. If they are zeros, pass {name}.toarray()", stacklevel=3)
         return data, sample_weight
+    if scipy.sparse.issparse(data):
+        memory.require_dense(data, name)
     values, is_missing = _split(data)
     if not is_missing.any():
         return values, sample_weight

@@ -8,6 +8,11 @@ LEVEL = 0.05
 TEST = "a one-sided paired t-test at 5%"
 
 
+def standard_errors(values: Any) -> Any:
+    """Return the standard error of the mean along the last axis."""
+    return values.std(axis=-1) / np.sqrt(max(values.shape[-1] - 1, 1))
+
+
 def is_positive(differences: Any) -> bool:
     """Whether their mean is above zero by Student's t-test. One pair alone shows nothing."""
     from scipy.special import stdtr
@@ -15,5 +20,5 @@ def is_positive(differences: Any) -> bool:
     differences = np.asarray(differences, float)
     if len(differences) < 2 or not (mean := differences.mean()) > 0:
         return False
-    error = differences.std(ddof=1) / np.sqrt(len(differences))
+    error = standard_errors(differences)
     return bool(error == 0 or stdtr(len(differences) - 1, -mean / error) <= LEVEL)

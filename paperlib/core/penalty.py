@@ -1,7 +1,8 @@
 """What the solvers ask of a penalty. The penalties themselves are in `paperlib.penalties`."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -127,14 +128,12 @@ class Penalty(ABC):
         raise ValueError(f"cvxpy solves only convex problems, and has no form for {self}")
 
     def __add__(self, other: Any) -> "Penalty":
-        from paperlib.penalties._sum import Sum  # it is a penalty itself, and so a layer above
-
-        return Sum(self, other) if hasattr(other, "prox") else NotImplemented
+        return Penalty.sum_of(self, other) if hasattr(other, "prox") else NotImplemented
 
     def __radd__(self, other: Any) -> "Penalty":
-        from paperlib.penalties._sum import Sum
+        return Penalty.sum_of(other, self) if hasattr(other, "prox") else NotImplemented
 
-        return Sum(other, self) if hasattr(other, "prox") else NotImplemented
+    sum_of: ClassVar[Callable[..., "Penalty"]]  # the class `Sum`, which enters itself here from the layer above
 
     def _with(self, **changes: Any) -> Self:
         return altered(self, **changes)

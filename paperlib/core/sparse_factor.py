@@ -2,8 +2,6 @@
 
 import weakref
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,6 +10,7 @@ import scipy.sparse
 from scipy.sparse.linalg import splu
 
 from paperlib.core.arrays import Array
+from paperlib.core.pool import DaemonPool
 from paperlib.core.threads import awaited
 
 _BRIEF = 100_000  # entries of a matrix whose factor is never slow enough to need a thread
@@ -27,7 +26,7 @@ def sparse_factor(S: Any) -> Callable[[Array], Array]:
     try:
         if S.nnz < _BRIEF:
             return _symmetric_lu(S).solve
-        thread = ThreadPoolExecutor(1, thread_name_prefix="paperlib")
+        thread = DaemonPool(1)
 
         def solve(rhs: Array) -> Array:
             return held[0].solve(rhs)
@@ -39,7 +38,6 @@ def sparse_factor(S: Any) -> Callable[[Array], Array]:
     return solve
 
 
-def _release(thread: ThreadPoolExecutor, held: list[Any]) -> None:
-    with suppress(RuntimeError):  # Python is exiting
-        thread.submit(held.clear)
+def _release(thread: DaemonPool, held: list[Any]) -> None:
+    thread.submit(held.clear)
     thread.shutdown(wait=False)

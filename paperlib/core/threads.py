@@ -8,14 +8,16 @@ import multiprocessing
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from threading import Lock, Thread, get_ident
+from threading import Lock, get_ident
 from typing import Any, TypeVar
 
 import numba
+
+from paperlib.core.pool import DaemonPool
 
 T = TypeVar("T")
 
@@ -30,8 +32,8 @@ _pinned = ContextVar("pinned", default=False)
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_AVAILABLE, thread_name_prefix="paperlib")
+def _pool() -> DaemonPool:
+    return DaemonPool(_AVAILABLE)
 
 
 @cache
@@ -87,7 +89,7 @@ class _Crowd:
 
 def _on_a_passing_thread(call: Callable[[], T]) -> T:
     """threadpoolctl ignores other threads while the one that set a limit is alive, and any solve may end last."""
-    with ThreadPoolExecutor(1) as pool:
+    with DaemonPool(1) as pool:
         return pool.submit(call).result()
 
 
@@ -120,12 +122,12 @@ def each(task: Callable[[Any], T], items: Sequence[Any], entries: int) -> list[T
         with _crowd:
             return task(item)
 
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="paperlib")
+    pool = DaemonPool(workers)
     try:
         with _crowd:
             return list(pool.map(alone, items))
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C need not wait for the rest
+        pool.shutdown(wait=False)  # Ctrl-C need not wait for the rest
 
 
 def split(task: Callable[[int, int], T], count: int, entries: int) -> list[T]:
@@ -142,15 +144,8 @@ def interruptible(flops: float, function: Callable[..., T], *args: Any) -> T:
     """Make a long call into compiled code on a side thread, because Ctrl-C cannot reach a thread that is inside one."""
     if flops < _SLOW_FLOPS or _pinned.get():
         return function(*args)
-    outcome: Future[T] = Future()
-
-    def work() -> None:
-        try:
-            outcome.set_result(function(*args))
-        except BaseException as error:  # a panic in Rust is no Exception
-            outcome.set_exception(error)
-
-    Thread(target=work, daemon=True).start()
+    outcome = (thread := DaemonPool(1)).submit(function, *args)
+    thread.shutdown(wait=False)
     return awaited(outcome)
 
 

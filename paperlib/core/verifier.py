@@ -300,7 +300,8 @@ class Verifier:
     ) -> tuple["Verdicts", Array]:
         """`duality_gap` for f times each of the `factors`, with item 2 by norms alone, and with no exception.
 
-        `sizes` has each ‖θ‖. Without `fitted` the loss is a squared error, and θ is b − Ax, before the loss's weight.
+        `sizes` has each ‖θ‖. Without `fitted` the loss is a squared error, θ is b − Ax before the loss's weight, and
+        `thetas` has only each ⟨b, θ⟩.
         """
         loss, f, norms, n = self.loss, self.f, self.A.column_norms, self.A.shape[1]
         weight, squares = loss.lipschitz if fitted is None else 1.0, sizes**2
@@ -312,7 +313,7 @@ class Verifier:
             xs, correlations, factors / weight, sizes, np.maximum(data_norms, typical) / math.sqrt(n), *by_column
         )
         if fitted is None:
-            losses, duals = squares / 2, np.vecdot(data, thetas) / scales - squares / scales**2 / 2
+            losses, duals = squares / 2, thetas / scales - squares / scales**2 / 2
             sums = lengths + 2 * data_norms
         else:
             assert isinstance(loss, Likelihood)
@@ -427,6 +428,13 @@ def term_sizes(K: Any, x: Array) -> Array:
     rng, sizes = np.random.default_rng(0), np.abs(x)
     squares = sum(np.abs(K @ (rng.standard_normal(x.shape) * sizes)) ** 2 for _ in range(_PROBES))
     return np.sqrt(squares / _PROBES)
+
+
+def gram_products(gram: Array, norms: Array, c: Array, xs: Array, b: Array) -> tuple[Array, Array]:
+    """‖r‖ and ⟨b, r⟩ for each r = b − Ax, from c = Aᵀb and G = AᵀA. What may be lost counts against the proof."""
+    terms = norm(b) + np.abs(xs) @ norms
+    lost, products = EPS * math.sqrt(len(b) + len(gram)) * terms**2, inner(b, b) - xs @ c
+    return np.sqrt(np.maximum(products - np.vecdot(xs, c - xs @ gram), 0) + lost), products - lost
 
 
 def gram_correlations(gram: Array, norms: Array, c: Array, xs: Array, b: Array, sizes: Array, slight: float) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -11,13 +11,16 @@ from matplotlib.figure import Figure
 
 from paperlib.atomic import replacing
 from paperlib.core.arrays import Array, magnitudes, support
-from paperlib.core.result import Result
+from paperlib.core.paired import standard_errors
 from paperlib.display import style
-from paperlib.selection.choice import standard_errors
+
+if TYPE_CHECKING:
+    from paperlib.problems.result import Result
 
 _NAMED, _NAME_LENGTH = 40, 30  # the most non-zeros that are labelled by name, and the characters kept of each
 _LONGEST_STEMS = 20_000  # a solution with more non-zeros is drawn as a line
 _MOST_CURVES, _NAMED_CURVES = 300, 12  # of a path: those of the largest coefficients, and those that get a name
+_SLIVER = 4  # the ratio of a picture's sides from which it is stretched to fill the axes
 _COMMAND_SIZE = 8, 4  # in inches
 _VISIBLE = 1e-10  # of a side's largest value: below that, a plot would show rounding errors
 
@@ -50,24 +53,43 @@ def _image(ax: Axes, x: Array, title: str, like: Array, channel_axis: int | None
     if channel_axis is not None:
         x = np.moveaxis(x, channel_axis, -1) if x.shape[channel_axis] == 3 else x.mean(axis=channel_axis)
     sides = 2 + (channel_axis is not None and x.ndim == like.ndim)
-    ax.imshow(np.atleast_2d(x[tuple(side // 2 for side in x.shape[:-sides])]), cmap="gray", vmin=0, vmax=1)
+    x = np.atleast_2d(x[tuple(side // 2 for side in x.shape[:-sides])])
+    is_a_sliver = max(x.shape[:2]) > _SLIVER * min(x.shape[:2])
+    ax.imshow(x, cmap="gray", vmin=0, vmax=1, aspect="auto" if is_a_sliver else "equal")
     ax.set_title(title)
     ax.set_axis_off()
 
 
-def _shape(result: Result) -> tuple[int, ...]:
+def _shape(result: "Result") -> tuple[int, ...]:
     """Of the signal or image that x is; none if it is a list of coefficients."""
     problem = result._problem
     shape = (problem.shape or problem.penalty.shape) if problem else ()
     return shape if np.prod(shape) == result.x.size else ()
 
 
-def solution(result: Result, ax: Axes | None = None, names: list[str] | None = None, data: Array | None = None) -> Axes:
+def _trend(ax: Axes, result: "Result") -> None:
+    """Draw a trend against its times, with its knots, over the data if those are samples of it."""
+    trend, loss, x = result._problem.penalty, result._problem.loss, result.x.ravel()
+    if loss.b.shape == x.shape and loss.is_of_a_difference:
+        seen = np.broadcast_to(loss.weights, x.shape) > 0
+        ax.plot(trend.at[seen], _heights(loss.b)[seen], ".", color="0.7", markersize=3, label="data")
+    knots = trend.knots(x)
+    ax.plot(trend.at, _heights(x), color=style.BLUE, label="trend")
+    ax.plot(trend.at[knots], _heights(x)[knots], "o", color=style.RED, markersize=4, label="knots")
+    ax.set(xlabel="time", ylabel="value", title=result.status)
+    ax.legend()
+
+
+def solution(
+    result: "Result", ax: Axes | None = None, names: list[str] | None = None, data: Array | None = None
+) -> Axes:
     """Coefficients as stems, a signal as a line over its `data`, or an image."""
     ax, shape = given_or_new(ax), _shape(result)
     if len(shape) > 1:
         x = result.x.reshape(shape)
         _image(ax, x, result.status, x, getattr(result._problem.penalty, "channel_axis", None))
+    elif hasattr(result._problem and result._problem.penalty, "knots"):
+        _trend(ax, result)
     elif shape:
         ax.plot(*[] if data is None else [_heights(data.ravel())], color="0.7", linewidth=0.5)
         ax.plot(_heights(result.x.ravel()), color=style.BLUE)
@@ -86,7 +108,7 @@ def solution(result: Result, ax: Axes | None = None, names: list[str] | None = N
     return ax
 
 
-def solution_and_data(result: Result, names: list[str] | None, data: Array | None) -> Figure:
+def solution_and_data(result: "Result", names: list[str] | None, data: Array | None) -> Figure:
     """For the command, which puts a noisy image beside the clean one."""
     figure, is_pair = Figure(_COMMAND_SIZE, layout="constrained"), data is not None and len(_shape(result)) > 1
     *left, right = figure.subplots(1, 1 + is_pair, squeeze=False)[0]
@@ -116,7 +138,7 @@ def path(mus: Array, x: Array, ax: Axes | None = None, names: Any = None, name: 
     return ax
 
 
-def checked(x: Array, result: Result, title: str, ax: Axes | None = None) -> Axes:
+def checked(x: Array, result: "Result", title: str, ax: Axes | None = None) -> Axes:
     """Someone's x over our solution, or for an image their difference."""
     ax, shape = given_or_new(ax), _shape(result)
     if len(shape) > 1:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from paperlib.core.spreadsheet import as_text
 from paperlib.display import latex
-from paperlib.files.write import as_text
 
 DIGITS, _CSV_DIGITS = 3, 6  # significant ones: by default, and at least in a CSV file
 

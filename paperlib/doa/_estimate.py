@@ -84,6 +84,7 @@ def estimate_doa(
     sample_rate: float | None = None,
     speed: float = 343.0,
     band: Any = None,
+    channels: Any = None,
 ) -> Directions:
     """Find the sources in one snapshot, or in several (sensors × snapshots) that share their directions.
 
@@ -101,7 +102,7 @@ def estimate_doa(
     With a `sample_rate` in Hz, the first argument is a recording of talkers, as channels × samples. `positions` is then
     in metres, `speed` in metres a second, and `band` in Hz: by default 500 to 4000, or to where the array aliases.
     Each cell of the spectrogram in which one plane wave sets in votes for its direction, and the sources are the peaks
-    in azimuth.
+    in azimuth. `channels` picks some of its rows, counted from 0; `positions` are then of those, or of all.
 
     Examples
     --------
@@ -111,9 +112,11 @@ def estimate_doa(
     array([20.])
     """
     if sample_rate is not None:
+        if channels is not None:
+            snapshots, positions = _picked(snapshots, positions, channels)
         return Directions(mu=np.nan, **locate(snapshots, positions, sample_rate, speed, band, n_sources)._asdict())
-    if band is not None:
-        raise ValueError("band is for a recording, which needs its sample_rate")
+    if band is not None or channels is not None:
+        raise ValueError(f"{'channels' if band is None else 'band'} is for a recording, which needs its sample_rate")
     Y = _checked(snapshots, n_sources)
     geometry, Y = _geometry(Y, spacing, positions)
     (principal, scale), T = _principal(Y), Y.shape[1]
@@ -141,6 +144,14 @@ def estimate_doa(
     return Directions(
         geometry.degrees(found), amplitudes, *shown, isinstance(geometry, Plane), geometry.elevations(found)
     )
+
+
+def _picked(sound: Any, positions: Any, channels: Any) -> tuple[Array, Any]:
+    sound, chosen = np.atleast_2d(as_array(sound, "the sound")), np.ravel(channels).tolist()
+    if not all(type(each) is int and 0 <= each < len(sound) for each in chosen) or len(set(chosen)) < len(chosen):
+        raise ValueError(f"channels must be different whole numbers from 0 to {len(sound) - 1}, not {chosen}")
+    is_of_all = positions is not None and len(positions := checked_positions(positions)) == len(sound)
+    return sound[chosen], positions[chosen] if is_of_all else positions
 
 
 def _spectrum(A: Array, seen: Array, taper: Array) -> tuple[Array, float]:

@@ -33,6 +33,7 @@ _LARGEST_ARRAY = 20.0  # metres
 _DEEP = 0.04  # wavelengths, from which an array can tell its two sides apart in a room
 _CLEAR = 0.95  # the default band ends at this share of the frequency at which the array aliases
 _ALIKE = 0.98  # two directions whose steering vectors are this parallel cannot be told apart
+_STEADY = "a direction needs onsets, as speech has, and a steady sound such as a fan's has too few"
 
 
 class Talkers(NamedTuple):
@@ -202,10 +203,12 @@ def _peaks(sky: _Sky, directions: Array, powers: Array, count: int | None) -> Ta
         is_high = votes[peaks] >= max(_HEIGHT * votes.max(), _FEWEST_VOTES)
         is_talker = is_high & (prominences >= _PROMINENCE * votes[peaks])
         peaks = peaks[is_talker & (votes.max() > _CONTRAST * votes.mean())]
+        if not len(peaks) and votes.max() < _FEWEST_VOTES:
+            warnings.warn(f"no source was found: {_STEADY}", stacklevel=4)
     else:
         peaks = np.sort(peaks[np.argsort(-prominences)[:count]])
         if len(peaks) < count:
-            warnings.warn(f"the sound shows only {len(peaks)} of the {count} sources", stacklevel=4)
+            warnings.warn(f"the sound shows only {len(peaks)} of the {count} sources: {_STEADY}", stacklevel=4)
     shares = nearness(sky.angles[directions], grid[peaks])
     elevations = (
         None if sky.elevations is None else np.array([_median(sky.elevations[directions], each) for each in shares.T])

@@ -3,26 +3,21 @@
 Work is counted in first-order iterations and not by a clock, so that the same problem always takes the same routes.
 """
 
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+
+from paperlib.core import clock
 
 
 @dataclass(frozen=True)
 class Budget:
-    """`is_enough` says whether so much work, by all the routes together, uses it up."""
+    """`is_enough` says whether so much work, by all the routes together, uses it up. So does `max_seconds`."""
 
     is_enough: Callable[[float], bool] = lambda work: False
     spent: float = 0.0  # by earlier routes
-    deadline: float = math.inf  # of `max_seconds`, on the clock `time.perf_counter`
-
-    @property
-    def is_late(self) -> bool:
-        return time.perf_counter() > self.deadline
 
     def is_used_up(self, work: float = 0.0) -> bool:
-        return self.is_enough(self.spent + work) or self.is_late
+        return self.is_enough(self.spent + work) or clock.is_late()
 
 
 @dataclass

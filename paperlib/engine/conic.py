@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from paperlib.core import clock
 from paperlib.core.arrays import EPS, TINY, Array, as_reals, inner, irregular, magnitudes, norm, scale_rows
 from paperlib.core.conic import Program
 from paperlib.core.driver import State
 from paperlib.core.least_squares import least_squares, restrict
 from paperlib.core.operators.composed import unit_factors
 from paperlib.core.operators.convert import as_matrix, as_operator
-from paperlib.engine.budget import Budget
 from paperlib.engine.form import StandardForm
 from paperlib.losses import Ball
 
@@ -46,14 +46,16 @@ _INSIDE = 0.999  # a residual below this share of σ is not on the ball's surfac
 _BRIEF = 0.1  # seconds for which Ctrl-C can wait, which spares a thread
 
 
-def iterates(form: StandardForm, x: Array, tol: float, seconds: float, budget: Budget) -> Iterator[State]:
+def iterates(form: StandardForm, x: Array, tol: float, seconds: float) -> Iterator[State]:
     """`seconds` is what one solve is expected to take."""
     yield State(x, 0 * form.loss.b)
     matrices = [as_matrix(form.operators()[0]), *(D.written_out for D, _ in form.terms)]
     for attempt in _ATTEMPTS:
         program, unit, read = _program(form, matrices, x, attempt.closest)
         flops = math.inf if seconds > _BRIEF else 0.0
-        program.solve(unit, max(attempt.share * tol, _FINEST), attempt.regularisation, flops, lambda: budget.is_late)
+        program.solve(
+            unit, max(attempt.share * tol, _FINEST), attempt.regularisation, flops, clock.current().has_passed
+        )
         x, (minus_theta, *us) = read()
         if not all(np.isfinite(each).all() for each in (x, minus_theta, *us)):
             return

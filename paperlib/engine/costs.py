@@ -10,6 +10,7 @@ from typing import NamedTuple
 from paperlib.core import memory
 from paperlib.core.loss import Loss
 from paperlib.core.operators.convert import as_matrix
+from paperlib.core.operators.dense import WrittenOut
 from paperlib.engine import presolve
 from paperlib.engine.form import StandardForm
 from paperlib.engine.interior_point import stacking
@@ -34,6 +35,7 @@ _CONIC, _CONIC_BYTES = _Rates(3e-3, 2e-5, 3e-6, 2e-9), _Rates(0, 3000, 200, 16)
 _CONIC_ENTRIES, _CONIC_SECONDS = 1 << 22, 60.0  # beyond either, a first-order method is the better bet
 # A working set may cost this many interior-point solves, since it ends with exact zeros and a warm start.
 _PATIENCE = 3
+_PATIENCE_AT_KINKS = 0.25  # for a piecewise linear loss, on which a first-order method seldom finishes at all
 
 
 class Cost(NamedTuple):
@@ -56,7 +58,7 @@ class Costs:
 
     def __init__(self, form: StandardForm) -> None:
         self.form, self._width = form, form.loss.b[0].nbytes // 8  # real numbers in a row of x
-        self._turns = 1 if form.is_split else _PATIENCE
+        self._turns = 1 if form.is_split else _PATIENCE if form.loss.linear_beyond else _PATIENCE_AT_KINKS
 
     @cached_property
     def _sizes(self) -> tuple[float, float]:
@@ -82,7 +84,11 @@ class Costs:
     def interior_point(self) -> Cost:
         if self._why_no_interior_point:
             return Cost(obstacle=self._why_no_interior_point)
-        work, entries = self.layout.work, self.layout.entries
+        if isinstance(self.form.A, WrittenOut):  # its layout would have to compute all its entries
+            side, other = sorted(self.form.A.shape)
+            work, entries = side**2 * (other + side / 3), float(side**2)
+        else:
+            work, entries = self.layout.work, self.layout.entries
         return _if_it_fits(_INTERIOR_POINT.of(*self._sizes, work), _INTERIOR_POINT_BYTES.of(*self._sizes, entries))
 
     @cached_property

@@ -87,6 +87,10 @@ class DualSearch:
             verdict = self.verifier.fixed_point(x, fitted, correlation, steps, norms)
         return Certificate(x, theta, verdict, loss.residual(fitted))
 
+    def briefly(self, state: State, tol: float) -> Certificate:
+        """The whole certificate is already cheap."""
+        return self.certify(state)
+
     def _search(self, x: Array, fitted: Array, theta: Array, correlation: Array, tol: float) -> tuple[Verdict, Array]:
         """Return the verdict and its θ. Mending θ is costly, so it waits until it may bring the gap within `tol`."""
         is_linear = self.loss.constraint and self.penalty.is_norm

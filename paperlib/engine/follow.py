@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.altered import altered
 from paperlib.core.arrays import EPS, Array
 from paperlib.core.driver import State
 from paperlib.core.memory import Shortage
-from paperlib.core.result import CALLBACK, CONVERGED, DIVERGED, INFEASIBLE, LIMIT, OUT_OF_TIME, STALLED
+from paperlib.core.status import CALLBACK, CONVERGED, DIVERGED, INFEASIBLE, LIMIT, OUT_OF_TIME, SETTLED, STALLED
 from paperlib.core.verifier import term_sizes
 from paperlib.engine.budget import Budget
 from paperlib.engine.dual_search import Certificate
@@ -25,7 +26,8 @@ from paperlib.engine.routes import Kind, Run, Start, Turn, certifier
 HISTORY = "iteration", "seconds", "error", "objective"
 RUNNING = "running"
 _ROUNDINGS = 10  # a gap within this many times the rounding of the objective is as good as any route can show
-_FINAL = CONVERGED, INFEASIBLE, CALLBACK, OUT_OF_TIME
+_FINAL = CONVERGED, INFEASIBLE, CALLBACK, OUT_OF_TIME, SETTLED
+_ON_REQUEST = CALLBACK, OUT_OF_TIME, SETTLED, LIMIT  # after these, nobody wants to wait for a certificate
 
 
 class Seen(NamedTuple):
@@ -38,7 +40,12 @@ class Seen(NamedTuple):
     form: StandardForm
 
     def in_full(self) -> "Seen":
+        """Return it with its whole certificate."""
         return self._replace(found=self.run.judge.certify(self.state))
+
+    def at_the_end(self, status: str, tol: float) -> "Seen":
+        """Return it with a true gap, which is a cheap one if the user has asked for the stop."""
+        return self._replace(found=self.run.judge.briefly(self.state, tol)) if status in _ON_REQUEST else self.in_full()
 
 
 class Ending(NamedTuple):
@@ -47,6 +54,7 @@ class Ending(NamedTuple):
     iterations: int
     history: dict[str, Array]
     causes: tuple[str, ...] = ()  # of a failure: what became of each route
+    last: State | None = None  # the latest iterate, which need not be the best
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Rules:
 
     tol: float
     max_iter: float = math.inf
-    deadline: float = math.inf
+    settle: float | None = None
     watch: Callable[[Ending], bool] | None = None
     watches_every_iteration: bool = False
     disprove: Callable[[], Certificate | None] | None = None
@@ -120,7 +128,7 @@ def follow(form: StandardForm, planned: Iterable[Step | Note], given: Start, rul
                 continue
             if step.budget.is_used_up(log.work):
                 continue
-            start = given if log.best is None else Start(log.best.found.x)
+            start = given if log.best is None else Start(log.best.found.x, earlier=log.best.state)
             try:
                 status, least_error = _take(step, start, log)
             except (MemoryError, np.linalg.LinAlgError) as failure:
@@ -130,25 +138,27 @@ def follow(form: StandardForm, planned: Iterable[Step | Note], given: Start, rul
                 break
             if log.best and _is_lost_in_rounding(log.best, least_error, rules.tol):
                 break
-        return log.ending(status if status in (CONVERGED, INFEASIBLE) else _settle(form, given.x, status, log))
+        last = log.latest and log.latest.state
+        status = status if status in (CONVERGED, INFEASIBLE) else _conclude(form, given.x, status, log)
+        return log.ending(status)._replace(last=last)
 
 
 def _take(step: Step, start: Start, log: _Log) -> tuple[str, float]:
     """Give one route its turn. Returns how that ended, and the least error of its iterates."""
     rules, route = log.rules, step.route
-    budget = altered(step.budget, spent=log.work + route.set_up, deadline=rules.deadline)
-    if budget.is_late and route.kind is not Kind.START:
+    budget = altered(step.budget, spent=log.work + route.set_up)
+    if clock.is_late() and route.kind is not Kind.START:
         return OUT_OF_TIME, math.inf
     run = route.run(Turn(step.costs.form, start, rules.tol, budget, step.costs))
     first = next(run.iterates)
     if route.kind is Kind.START:
         return CONVERGED if log.look(step, run, first, rules.tol).verdict.holds(rules.tol) else STALLED, math.inf
     limit = route.kind.limit if rules.max_iter == math.inf else int(rules.max_iter) - log.iterations
-    progress = Progress(step)
+    progress = Progress(step, rules.settle)
     status, count = _iterate(step, run, limit, budget, progress, log)
     log.work += route.set_up + count
     if status == RUNNING:
-        status = OUT_OF_TIME if budget.is_late else LIMIT if count == limit else STALLED
+        status = OUT_OF_TIME if clock.is_late() else LIMIT if count == limit else STALLED
     return status, progress.least_error
 
 
@@ -157,7 +167,8 @@ def _iterate(step: Step, run: Run, limit: int, budget: Budget, progress: Progres
     rules, k, unjudged = log.rules, 0, None
     for k, state in enumerate(islice(run.iterates, limit), 1):
         log.iterations += 1
-        is_due = k >= progress.next_check or k == limit or budget.is_late
+        has_settled = progress.has_settled(k, state)
+        is_due = k >= progress.next_check or k == limit or has_settled or clock.is_late()
         status, unjudged = RUNNING, None if is_due else state
         if is_due:
             status = _status(log.look(step, run, state, rules.tol), k, progress, log)
@@ -165,6 +176,8 @@ def _iterate(step: Step, run: Run, limit: int, budget: Budget, progress: Progres
             log.look(step, run, state, 0.0)  # an estimate, which never ends a solve
         if is_due or rules.watches_every_iteration:
             status = _watched(status, log)
+        if has_settled and status in (RUNNING, STALLED):
+            return STALLED if rules.settle is None else SETTLED, k
         if status != RUNNING or (is_due and budget.is_used_up(k)):
             return status, k
     return RUNNING if unjudged is None else _status(log.look(step, run, unjudged, rules.tol), k, progress, log), k
@@ -208,16 +221,17 @@ def _status(found: Certificate, k: int, progress: Progress, log: _Log) -> str:
     return STALLED if progress.has_stalled() else RUNNING
 
 
-def _settle(form: StandardForm, x0: Array, status: str, log: _Log) -> str:
-    """Make the latest point the best one, the start included, with its whole certificate. Returns the final status."""
-    run = Run(iter(()), certifier(form))
-    state = State(x0, 0 * form.loss.b) if form.is_split else form.state_at(x0)
-    start = Seen(run.judge.certify(state), state, run, "start", form)
-    if status == CALLBACK and log.latest is not None:
-        log.latest = log.latest.in_full()
+def _conclude(form: StandardForm, x0: Array, status: str, log: _Log) -> str:
+    """Make the latest point the best one, the start included, with a true gap. Returns the final status."""
+    tol = log.rules.tol
+    if status in (CALLBACK, SETTLED) and log.latest is not None:
+        log.latest = log.latest.at_the_end(status, tol)
     else:
-        best = start if log.best is None else log.best.in_full()
+        run = Run(iter(()), certifier(form))
+        state = State(x0, 0 * form.loss.b) if form.is_split else form.state_at(x0)
+        start = Seen(run.judge.certify(state), state, run, "start", form)
+        best = start if log.best is None else log.best.at_the_end(status, tol)
         log.latest = best if log.is_better(best, start) else start._replace(route=best.route)
-    if log.latest.found.verdict.holds(log.rules.tol):
+    if log.latest.found.verdict.holds(tol):
         return CONVERGED
-    return INFEASIBLE if status not in (CALLBACK, OUT_OF_TIME) and log.is_disproved() else status
+    return INFEASIBLE if status not in (CALLBACK, OUT_OF_TIME, SETTLED) and log.is_disproved() else status

@@ -18,18 +18,22 @@ from paperlib.engine.budget import Budget
 from paperlib.engine.costs import Costs
 from paperlib.engine.form import StandardForm
 from paperlib.engine.interior_point import stacking
-from paperlib.engine.working_set import reweighting
+from paperlib.engine.maps import Basis
+from paperlib.engine.working_set import inner, reweighting
 from paperlib.losses import Ball
 from paperlib.penalties import L1
-from paperlib.penalties._separable import Convex, Separable
+from paperlib.penalties.separable import Convex, Separable
 
 _DIRECT = r.QUANTILE, r.DYNAMIC_PROGRAMMING, r.BANDED  # their work is known beforehand, so they never give way
+_ONCE = *_DIRECT, r.TWO_PRODUCTS, r.MANY_SIGNALS  # the others get a second turn
 _FAR_FROM_ZERO = 2  # a correlation of this many times μ rules out x = 0, at far less cost than its certificate
 _FEW_PRODUCTS, _SMALL = 256, 1 << 20  # no solve is much cheaper than these products; entries that cost nothing to hold
 _PATIENCE = 3  # products for each that writing A out would take, since the solve that follows is not free either
 _FEW_JUMPS = 1 << 20  # entries of A up to which exact zeros among the differences are worth more than a band's speed
 _WHITENED_ENTRIES = 1 << 22  # of an A whose singular value decomposition is affordable
+_MANY_SIGNALS, _SMALL_DICTIONARY = 8, 500  # columns of b and of A, for which sweeps cost more than ADMM's products
 _ADMM_ITERATIONS = 200  # on a signal it seldom needs fewer
+_ONLY_REAL_LINEAR = "A is linear only over the reals"
 
 
 class Step(NamedTuple):
@@ -86,7 +90,7 @@ def steps(form: StandardForm, is_warm: bool = False) -> Iterator[Step | Note]:
 
     # 5. The routes that gave way, again; and the general method, which needs only products and a prox.
     if costs.patience < math.inf:
-        yield from (Step(route, costs, note=lambda: "again, to its limit") for route in taken if route not in _DIRECT)
+        yield from (Step(route, costs, note=lambda: "again, to its limit") for route in taken if route not in _ONCE)
     if general not in taken:
         yield Step(general, costs, note=lambda: "while it makes progress", is_last_resort=True)
 
@@ -97,11 +101,13 @@ def _structured_routes(form: StandardForm) -> list[tuple[r.Route, Callable[[Cost
             (r.DYNAMIC_PROGRAMMING, _why_not_dynamic_programming),
             (r.JUMPS, _why_not_jumps),
             (r.BANDED, _why_not_banded),
+            (r.TWO_PRODUCTS, _why_not_two_products),
             (r.SPLITTING, _why_not_splitting),
         ]
     return [
         (r.EXTRACTED, _why_not_extracted),
         (r.QUASI_NEWTON, _why_not_quasi_newton),
+        (r.MANY_SIGNALS, _why_not_many_signals),
         (r.WORKING_SET, _why_not_working_set),
         (r.PARETO, _why_not_pareto),
         (r.QUANTILE, _why_not_quantile),
@@ -118,7 +124,11 @@ def _unless(reason: str, step: Step) -> Step | Note:
 
 def _giving_way(route: r.Route, costs: Costs) -> Step:
     def note() -> str:
-        return f"until the work of {costs.patience:.0f} iterations is spent" if costs.patience < math.inf else ""
+        words = [f"by {inner.in_words(costs.form)}"] if route in (r.WORKING_SET, r.PARETO, r.EXTRACTED) else []
+        words += ["until x settles"] * bool(route.hands_over_at)
+        return "; ".join(
+            words + [f"until the work of {costs.patience:.0f} iterations is spent"] * (costs.patience < math.inf)
+        )
 
     return Step(route, costs, Budget(costs.is_out_of_patience), note)
 
@@ -130,14 +140,20 @@ def products_before_writing(form: StandardForm) -> float:
         return math.inf
     if entries > presolve.WRITTEN_ENTRIES or memory.shortage(2 * entries * A.dtype.itemsize):
         return math.inf
-    is_cheap = min(A.shape) <= _FEW_PRODUCTS or (entries <= _SMALL and _why_not_quasi_newton(Costs(form)))
+    is_cheap = min(A.shape) <= _FEW_PRODUCTS * form.loss.b[0].size or (
+        entries <= _SMALL and _why_not_quasi_newton(Costs(form))
+    )
     return 0 if is_cheap else _PATIENCE * min(A.shape)
 
 
 def _why_not_zero(form: StandardForm, is_warm: bool) -> str:
     f = form.f
-    if form.is_split or not (f.box is None or f.box.holds_zero):
-        return "the bounds leave out zero, or the penalty is zero elsewhere too"
+    if form.is_split:
+        return "the penalty has no prox, so there is no quick test of zero"
+    if not (f.box is None or f.box.holds_zero):
+        return "the bounds leave out zero"
+    if not _why_not_least_squares(form):
+        return "nothing is penalised"
     if not f.has_dual and (is_warm or not isinstance(f, Separable) or reweighting.applies(form)):
         return "zero may be a fixed point and still be poor"
     if not isinstance(f, Convex) or form.loss.constraint:
@@ -146,9 +162,13 @@ def _why_not_zero(form: StandardForm, is_warm: bool) -> str:
 
 
 def _why_not_least_squares(form: StandardForm) -> str:
-    if form.is_split or form.box is not None or len(form.f.unpenalised(n := form.A.shape[1])) < n:
-        return "there is a penalty or a bound"
-    return "" if form.loss.relaxed().quadratic and form.A.complex_linear else "the loss is not a squared error"
+    if form.is_split or len(form.f.unpenalised(n := form.A.shape[1])) < n:
+        return "there is a penalty"
+    if form.box is not None:
+        return "there are bounds"
+    if not form.loss.relaxed().quadratic:
+        return "the loss is not a squared error"
+    return "" if form.A.complex_linear else _ONLY_REAL_LINEAR
 
 
 def _why_no_columns(form: StandardForm) -> str:
@@ -173,7 +193,9 @@ def _why_not_stored(form: StandardForm) -> str:
 def _why_not_extracted(costs: Costs) -> str:
     """Newton's method for a concave penalty needs columns too, unless a squared error makes thresholding enough."""
     form = costs.form
-    if reason := "A is stored" if form.A.stored or not form.A.complex_linear else _why_no_columns(form):
+    if form.A.stored:
+        return "A is stored"
+    if reason := _why_no_columns(form) if form.A.complex_linear else _ONLY_REAL_LINEAR:
         return reason
     is_worth_it = not (form.f.has_dual or form.loss.quadratic) or presolve.is_coherent(form)
     return "" if is_worth_it else "no two columns are nearly parallel"
@@ -211,15 +233,17 @@ def _why_not_dynamic_programming(costs: Costs) -> str:
         return "it is not the plain denoising of a real signal"
     others = [term for term in form.terms if not term.is_line]
     is_plain = all(D.is_identity and isinstance(g, L1) and len(g.row_mu) == 1 for D, g in others)
-    if is_plain and len(others) == len(form.terms) - 1 <= 1 and (form.box is None or len(form.box.low) == 1):
-        return ""
-    return "the penalty is not total variation, with the same ℓ1 weight and bounds for every entry"
+    if not (is_plain and len(others) == len(form.terms) - 1 <= 1):
+        return "the penalty is not the total variation of a signal, with at most one ℓ1 weight for all its entries"
+    return "" if form.box is None or len(form.box.low) == 1 else "the bounds differ between entries"
 
 
 def _why_not_jumps(costs: Costs) -> str:
     form, A = costs.form, costs.form.uncentred[0].operator
-    if not (len(form.terms) == 1 and form.terms[0].is_line and form.box is None):
+    if not (len(form.terms) == 1 and form.terms[0].is_line):
         return "the penalty is not the total variation of a signal alone"
+    if form.box is not None:
+        return "there are bounds"
     smooth, entries = form.loss.relaxed(), math.prod(A.shape)
     is_smooth = isinstance(smooth, Smooth) and smooth.rowwise
     if not (is_smooth or (not smooth.linear_beyond and form.is_real_vector)):
@@ -237,6 +261,30 @@ def _why_not_banded(costs: Costs) -> str:
     if not all(K.sparse for K in costs.form.operators()):
         return "A or D is not sparse"
     return costs.interior_point.obstacle or ("" if costs.layout.storage == "banded" else "A and D have no narrow band")
+
+
+def _why_not_two_products(costs: Costs) -> str:
+    """ADMM is better wherever its linear system costs no products with A."""
+    form, A = costs.form, costs.form.data_map
+    if not (isinstance(form.loss, Smooth) and math.isfinite(form.loss.lipschitz)):
+        return "the loss has no Lipschitz gradient"
+    if A.is_identity or form.loss.b.ndim > 1:
+        return "there is no matrix" if A.is_identity else "b has several columns"
+    if (len(A.zero) <= DIRECT_LIMIT and A.matrix is not None) or (len(form.grid) == 1 and form.A.sparse):
+        return "ADMM can factor its linear system"
+    is_diagonal = any(Basis(form.grid, periodic).eigenvalues(A)[1] for periodic in (True, False))
+    return "a transform diagonalises A" if is_diagonal else ""
+
+
+def _why_not_many_signals(costs: Costs) -> str:
+    form = costs.form
+    if form.loss.b[0].size < _MANY_SIGNALS:
+        return "b has few columns"
+    if not (form.loss.quadratic and form.f.has_dual):
+        return "it needs a squared error and a convex penalty"
+    if not (form.A.stored and form.A.in_memory and form.A.shape[1] <= _SMALL_DICTIONARY):
+        return "A is not a small matrix"
+    return "" if presolve.is_coherent(form) else "no two columns are nearly parallel"
 
 
 def _why_not_splitting(costs: Costs) -> str:

@@ -40,10 +40,10 @@ def written_out(form: StandardForm) -> StandardForm:
 def is_coherent(form: StandardForm) -> bool:
     """Whether the column that fits best has a near twin. It takes three products to tell."""
     A, best = form.A, np.array([magnitudes(form.correlation_at_zero).argmax()])
-    column = A.columns(best)[:, 0]
+    column = A @ np.eye(1, A.shape[1], best[0])[0]
     overlaps = np.abs(A.H @ column)
     overlaps[best] = 0
-    return bool(overlaps.max() > _COHERENT * norm(column) * norm(A.columns(np.array([overlaps.argmax()]))))
+    return bool(overlaps.max() > _COHERENT * norm(column) * norm(A @ np.eye(1, A.shape[1], overlaps.argmax())[0]))
 
 
 def as_jumps(form: StandardForm, x: Array) -> Reduced:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, norm
+from paperlib.core.arrays import EPS, Array, norm
+from paperlib.core.driver import State
 from paperlib.engine.dual_search import Certificate
 from paperlib.engine.plan import Step
 from paperlib.engine.routes import Kind
@@ -16,13 +17,16 @@ _CHECK_SHARE, _LONGEST_WAIT = 20, 200  # later a twentieth of those so far, or a
 _FIRST_LOOK, _LOOK_BACK, _LEVELLED = 8, 5, 0.02  # a violation has levelled off if it moved this little in these checks
 _FIRST_WAIT, _WAIT_GROWTH = 100, 1.3  # a stall is looked for after this many iterations, and then after a third more
 _IMPROVED = 0.9  # the error must have fallen to this share by then
+_SETTLING = 5  # iterations over which `settle` measures the move of x
 _LAST_CHANCE = 1000  # iterations that a last resort gets, whatever its error does
 
 
 class Progress:
     """Of one route."""
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: Step, settle: float | None) -> None:
+        self._settle, self._is_asked_to_settle = settle or step.route.hands_over_at, settle is not None
+        self._earlier_x: Array | None = None
         self._step, self._k, self.least_error = step, 0, math.inf
         self._violations, self._sampled_at = list[float](), -math.inf
         # The iteration, the least error and the point at the last look for a stall.
@@ -32,6 +36,14 @@ class Progress:
     def record(self, k: int, found: Certificate) -> None:
         self._k, self._found, self.least_error = k, found, min(self.least_error, found.verdict.error)
         self.next_check = k + self._wait()
+
+    def has_settled(self, k: int, state: State) -> bool:
+        """Whether x has moved by less than the share `settle` in the last few iterations. Call it after each."""
+        if not self._settle or k % _SETTLING:
+            return False
+        x, earlier = np.copy((state.predictor or state).x), self._earlier_x
+        self._earlier_x = x
+        return earlier is not None and earlier.shape == x.shape and norm(x - earlier) < self._settle * norm(x)
 
     def _wait(self) -> int:
         if self._step.route.kind is Kind.CHEAP:
@@ -50,7 +62,7 @@ class Progress:
         """Whether the error of a cheap method has stopped falling, and its iterate moves by rounding alone."""
         mark, found, form = self._mark, self._found, self._step.costs.form
         is_early = mark and self._k < max(_WAIT_GROWTH * mark[0], mark[0] + _FIRST_WAIT)
-        if self._step.route.kind is not Kind.CHEAP or is_early:
+        if self._step.route.kind is not Kind.CHEAP or is_early or self._is_asked_to_settle:
             return False
         self._mark, noise = (self._k, self.least_error, found), AT_REST * form.precision
         if mark is None or self.least_error < _IMPROVED * mark[1]:

@@ -24,7 +24,7 @@ from paperlib.engine.routes import Start
 from paperlib.engine.working_set import reweighting
 from paperlib.losses import Ball
 from paperlib.penalties import L1
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _NEAREST = Rules(tol=1e-8, max_iter=2000)  # for the least-squares solve that may prove a constraint infeasible
 _FREE_TOL = 1e-10  # of the fit at the start of a path, whose error is the root of its gap

@@ -14,7 +14,10 @@ from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
 from paperlib.core.verifier import Verifier
 from paperlib.engine import conic, dynamic_programming, presolve
+from paperlib.engine.admm.many_signals import many_signals, with_its_dual
 from paperlib.engine.admm.method import Splitting, admm
+from paperlib.engine.admm.systems import System
+from paperlib.engine.admm.two_products import two_products
 from paperlib.engine.budget import Budget, Meter
 from paperlib.engine.costs import Costs
 from paperlib.engine.dual_search import Certificate, DualSearch
@@ -24,7 +27,7 @@ from paperlib.engine.first_order.scaling import FIRST_BETA, Normalised, rebalanc
 from paperlib.engine.form import StandardForm
 from paperlib.engine.interior_point import stacking
 from paperlib.engine.interior_point.method import interior_point, on_a_working_set
-from paperlib.engine.split_dual_search import SplitDualSearch
+from paperlib.engine.split_dual_search import Deferring, SplitDualSearch
 from paperlib.engine.working_set import reweighting
 from paperlib.engine.working_set.pareto import pareto
 from paperlib.engine.working_set.rounds import WorkingSet, rounds
@@ -50,13 +53,26 @@ class Judge(Protocol):
 
     def certify(self, state: State, tol: float = math.inf) -> Certificate: ...
 
+    def briefly(self, state: State, tol: float) -> Certificate:
+        """Return a true gap at the cost of a few products, though more would make it smaller."""
+
 
 class Start(NamedTuple):
-    """Where a route starts, and the working set that ended there, if one did. `solves` is the length of a path."""
+    """Where a route starts, and the working set that ended there, if one did. `solves` is the length of a path.
+
+    `earlier` is an iterate of another route or solve, from whose multipliers splitting can go on.
+    """
 
     x: Array
     working_set: WorkingSet | None = None
     solves: int = 1
+    earlier: State | None = None
+
+    @property
+    def state(self) -> State:
+        """x with those multipliers."""
+        dual, multipliers = (self.earlier.dual, self.earlier.multipliers) if self.earlier else (np.zeros(0), ())
+        return State(self.x, dual, multipliers=multipliers)
 
 
 class Turn(NamedTuple):
@@ -87,11 +103,17 @@ class Route(NamedTuple):
     run: Callable[[Turn], Run]
     kind: Kind = Kind.ROUND
     set_up: float = 0.0  # its work, in iterations
+    hands_over_at: float = 0.0  # it leaves the proof to the next route, once x moves by less than this share
+
+
+def _system_of(form: StandardForm) -> Callable[[], System]:
+    return cache(lambda: Splitting(form).system)
 
 
 def certifier(form: StandardForm) -> Judge:
+    """Return the search for dual points that suits the form."""
     if form.is_split:
-        return SplitDualSearch(form, cache(lambda: Splitting(form).system))
+        return SplitDualSearch(form, _system_of(form))
     return DualSearch(form.A, form.loss, form.f)
 
 
@@ -145,14 +167,14 @@ def _primal_dual(turn: Turn) -> Run:
 
 
 def _quantile(turn: Turn) -> Run:
-    return Run(on_a_working_set(turn.form, turn.start.x, turn.tol, turn.budget, DIRECT_LIMIT), certifier(turn.form))
+    return Run(on_a_working_set(turn.form, turn.start.x, turn.tol, DIRECT_LIMIT), certifier(turn.form))
 
 
 def _interior_point(turn: Turn) -> Run:
     form, x = turn.form, turn.start.x
     if form.is_split or form.loss.constraint or not form.A.stored:
-        return Run(interior_point(turn.costs.layout, form, x, turn.tol, turn.budget), certifier(form))
-    return Run(on_a_working_set(form, x, turn.tol, turn.budget, math.inf), certifier(form))
+        return Run(interior_point(turn.costs.layout, form, x, turn.tol), certifier(form))
+    return Run(on_a_working_set(form, x, turn.tol, math.inf), certifier(form))
 
 
 def _dynamic_programming(turn: Turn) -> Run:
@@ -168,7 +190,15 @@ def _jumps(turn: Turn) -> Run:
 def _splitting(turn: Turn) -> Run:
     splitting = Splitting(turn.form)
     judge = SplitDualSearch(turn.form, lambda: splitting.system, sparing=True)
-    return Run(admm(splitting, turn.start.x), judge, splitting.candidate)
+    return Run(admm(splitting, turn.start.state), judge, splitting.candidate)
+
+
+def _two_products(turn: Turn) -> Run:
+    return Run(two_products(turn.form, turn.start.state), Deferring(turn.form, _system_of(turn.form)))
+
+
+def _many_signals(turn: Turn) -> Run:
+    return Run(many_signals(turn.form, turn.start.x), certifier(turn.form), partial(with_its_dual, turn.form))
 
 
 def _whitened(turn: Turn) -> Run:
@@ -179,7 +209,7 @@ def _whitened(turn: Turn) -> Run:
 
 
 def _conic(turn: Turn) -> Run:
-    iterates = conic.iterates(turn.form, turn.start.x, turn.tol, turn.costs.conic.seconds, turn.budget)
+    iterates = conic.iterates(turn.form, turn.start.x, turn.tol, turn.costs.conic.seconds)
     return Run(iterates, certifier(turn.form))
 
 
@@ -189,12 +219,14 @@ EXTRACTED = Route("extracted columns", "the working set, at one product for each
 QUASI_NEWTON = Route("quasi-newton", "L-BFGS on the non-zeros", _quasi_newton, Kind.QUASI_NEWTON)
 ACCELERATED = Route("accelerated gradient", "FISTA with restarts", _accelerated_gradient, Kind.CHEAP)
 PRIMAL_DUAL = Route("primal-dual", "Chambolle and Pock's, with restarts", _primal_dual, Kind.CHEAP)
-WORKING_SET = Route("working set", "coordinate descent or Newton's method on some columns", _working_set)
+WORKING_SET = Route("working set", "some columns at a time", _working_set)
 PARETO = Route("pareto", "the working set along the penalised path, up to the constraint", _working_set)
 QUANTILE = Route("quantile", "the interior-point method on a working set", _quantile)
 DYNAMIC_PROGRAMMING = Route("dynamic programming", "Johnson's exact method", _dynamic_programming)
 JUMPS = Route("jumps", "a working set, with the jumps as the unknowns", _jumps)
 BANDED = Route("banded", "the interior-point method with banded factors", _interior_point)
+TWO_PRODUCTS = Route("two products", "FISTA with an inexact prox", _two_products, Kind.CHEAP, hands_over_at=0.02)
+MANY_SIGNALS = Route("many signals", "ADMM on one eigendecomposition", _many_signals, Kind.CHEAP)
 SPLITTING = Route("splitting", "over-relaxed ADMM", _splitting, Kind.CHEAP, set_up=20)
 WHITENED = Route("whitened", "pareto and the interior-point method, with orthonormal rows", _whitened)
 INTERIOR_POINT = Route("interior point", "Mehrotra's method", _interior_point)

@@ -10,7 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import TINY, Array, inner, norm
+from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
 from paperlib.core.operators.composed import Rows
 from paperlib.core.verifier import ORTHOGONAL, Dual, Verdict
@@ -45,9 +47,7 @@ class SplitDualSearch:
     def certify(self, state: State, tol: float = math.inf) -> Certificate:
         """With a finite `tol`, the correction is skipped where it cannot help; the error is then only an estimate."""
         form, loss, x = self.form, self.loss, state.x
-        fitted = form.data_map @ x if state.fitted is None else state.fitted
-        theta, us = state.dual, list(state.multipliers[: len(form.terms)]) or [0 * (D @ x) for D, _ in form.terms]
-        slack = state.multipliers[-1] if state.multipliers and form.box is not None else form.data_map.zero
+        fitted, theta, us, slack = self._parts(state)
         if form.data_map.is_identity:  # θ can be whatever the equation needs, unless that is far out of its domain
             pulled_back = self._pulled_back(us)
             needed = pulled_back if form.box is None else pulled_back + slack
@@ -65,6 +65,23 @@ class SplitDualSearch:
             self._weigh_the_samples(fitted)
             dual = self._with_products(*self._corrected(*self._spread(theta, us, slack, objective, tol), slack))
         return self._judged(x, fitted, dual, slack, tol)
+
+    def briefly(self, state: State, tol: float) -> Certificate:
+        """Return a true gap for a few products with A. If no transform can correct the uₖ, that gap is one."""
+        A = self.form.data_map
+        if A.is_identity or (A.operator.stored and len(A.zero) <= DIRECT_LIMIT and not clock.is_late()):
+            return self.certify(state)
+        fitted, theta, us, slack = self._parts(state)
+        if self._penalty_system is not None and theta.any():
+            theta, us = self._through_the_penalties(self._penalty_system, np.ones(len(us)), theta, us, slack)
+        return self._judged(state.x, fitted, self._with_products(theta, us), slack, tol)
+
+    def _parts(self, state: State) -> tuple[Array, Array, list[Array], Array]:
+        """Return Ax, θ, the uₖ and the multiplier of the bounds, with zeros for multipliers that the state lacks."""
+        form, x = self.form, state.x
+        us = list(state.multipliers[: len(form.terms)]) or [0 * (D @ x) for D, _ in form.terms]
+        slack = state.multipliers[-1] if state.multipliers and form.box is not None else form.data_map.zero
+        return form.data_map @ x if state.fitted is None else state.fitted, state.dual, us, slack
 
     def _with_products(self, theta: Array, us: list[Array]) -> Dual:
         return Dual(theta, self.form.data_map.adjoint(theta), us, self._pulled_back(us))
@@ -104,7 +121,7 @@ class SplitDualSearch:
         for k in range(_ROUNDS):
             theta, us = self._jointly(point[0], point[1:], slack, _ROUGH, _ROUGH_STEPS)
             gaps.append(min(gaps[-1], objective - self.verifier.bound(theta, slack, us)[0]))
-            if gaps[-1] <= aim or gaps[-1] > _PROGRESS * gaps[-1 - _PATIENCE]:
+            if gaps[-1] <= aim or gaps[-1] > _PROGRESS * gaps[-1 - _PATIENCE] or clock.is_late():
                 break
             inside = [
                 self.loss.nearest_dual(theta),
@@ -117,7 +134,7 @@ class SplitDualSearch:
         """A point that satisfies the equation, if one is found."""
         if self._root is not None or isinstance(self._system, systems.Factored) or self._penalty_system is None:
             return self._jointly(theta, us, slack, ORTHOGONAL * self._share(theta, us, slack), _FINE_STEPS)
-        return self._through_the_penalties(self._penalty_system, theta, us, slack)
+        return self._through_the_penalties(self._penalty_system, self._system.weights[1:], theta, us, slack)
 
     def _is_balanced(self, dual: Dual, slack: Array) -> bool:
         """Whether the dual equation holds so nearly that a correction is not worth its cost."""
@@ -143,7 +160,7 @@ class SplitDualSearch:
         return theta - moves[0], [u + move for u, move in zip(us, moves[1:], strict=True)]
 
     def _through_the_penalties(
-        self, system: systems.System, theta: Array, us: list[Array], slack: Array
+        self, system: systems.System, weights: Array, theta: Array, us: list[Array], slack: Array
     ) -> Multipliers:
         """One transform changes the uₖ. Differences cannot see a constant x, so θ takes care of that first."""
         A, excess = self.form.data_map, self._excess(theta, us, slack)
@@ -151,7 +168,7 @@ class SplitDualSearch:
         if not self.form.penalty(ones) and (size := norm(image := A @ ones)):
             theta = theta - excess.sum() / size**2 * image
             excess = self._excess(theta, us, slack)
-        system.weigh(self._system.weights[1:])
+        system.weigh(weights)
         y = system.approximate(excess)
         return theta, [u + weight * (D @ y) for u, weight, D in zip(us, system.weights, self._maps[1:], strict=True)]
 
@@ -181,3 +198,13 @@ class SplitDualSearch:
             return None
         values = np.ravel(sum(basis.eigenvalues(D)[0] / (D.mean_square or 1.0) for D in self._maps[1:]))
         return system if (values[min(1, len(values) - 1) :] > ORTHOGONAL).all() else None
+
+
+class Deferring(SplitDualSearch):
+    """For a route that leaves the proof to the next: on the way it gives only the objective, which is free."""
+
+    def certify(self, state: State, tol: float = math.inf) -> Certificate:
+        if tol == math.inf or state.fitted is None:
+            return super().certify(state)
+        verdict = Verdict(self.verifier.objective(state.x, state.fitted), math.inf, is_estimate=True)
+        return Certificate(state.x, state.dual, verdict, self.loss.residual(state.fitted))

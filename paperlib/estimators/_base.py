@@ -11,23 +11,23 @@ from sklearn import exceptions
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-import paperlib
 from paperlib.core.arrays import Array, support
 from paperlib.core.box import Box
 from paperlib.core.numbers import non_negative
 from paperlib.core.operators.convert import as_operator
 from paperlib.core.penalty import Penalty
-from paperlib.core.result import Result
 from paperlib.core.threads import each
 from paperlib.engine.questions import runs_off
 from paperlib.estimators._data import Data, Model, in_order, joined, refuse_masks
 from paperlib.estimators._groups import group_labels
 from paperlib.penalties import L1, ElasticNet, Group
 from paperlib.problems import methods
+from paperlib.problems import result as reported
 from paperlib.problems.checks import Options
 from paperlib.problems.method import Method
 from paperlib.problems.problem import Problem, box_of
 from paperlib.problems.reporter import announce
+from paperlib.problems.result import Result
 from paperlib.problems.solver import Solver
 
 _FORMATS = ("csc", "csr")
@@ -39,7 +39,7 @@ _NO_REFIT = (
 )
 
 
-class ConvergenceWarning(paperlib.ConvergenceWarning, exceptions.ConvergenceWarning):
+class ConvergenceWarning(reported.ConvergenceWarning, exceptions.ConvergenceWarning):
     """A filter for either package's warning catches it."""
 
 
@@ -160,11 +160,17 @@ class Linear(BaseEstimator):
         return Solver(as_operator(model.X, "X"), problem, options, x0, model.row_scales)
 
     def _path(
-        self, model: Model, penalty: Penalty, alphas: Array, start: Array | None = None, refit: bool = True
+        self,
+        model: Model,
+        penalty: Penalty,
+        alphas: Array,
+        start: Array | None = None,
+        refit: bool = True,
+        duals: bool = True,
     ) -> list[Fit]:
         """For descending alphas, in the model's own units."""
         solver = self._solver(model, penalty, start)
-        results = solver.path(solver.problem.penalty, alphas * model.mu_per_alpha)
+        results = solver.path(solver.problem.penalty, alphas * model.mu_per_alpha, duals)
         finals = map(self._refitter(model, penalty.box), results) if self.refit and refit else results
         return list(map(Fit, results, finals))
 

@@ -31,7 +31,8 @@ class _Classifier(ClassifierMixin, Linear):
         self.classes_, labels = np.unique(y, return_inverse=True)
         targets = np.where(y[:, None] == self.classes_[int(len(self.classes_) == 2) :], 1.0, -1.0)
         weights = checked_weights(sample_weight, len(y))
-        return Data(X, y, targets, checked_weights(weights * self._class_weights(y, labels, weights)[labels], len(y)))
+        by_class = checked_weights(weights * self._class_weights(y, labels, weights)[labels], len(y))
+        return Data(X, y, targets, by_class, given_weights=weights)
 
     def _class_weights(self, y: Array, labels: Array, weights: Array) -> Array:
         if isinstance(self.class_weight, str) and self.class_weight == "balanced":

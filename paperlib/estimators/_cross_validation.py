@@ -18,10 +18,10 @@ from sklearn.utils.validation import check_is_fitted
 from paperlib.core.arrays import Array
 from paperlib.core.numbers import each_non_negative, non_negative
 from paperlib.core.penalty import Penalty
-from paperlib.core.result import Result
 from paperlib.core.threads import each
 from paperlib.estimators._base import Linear
 from paperlib.estimators._data import Data, Model, joined
+from paperlib.problems.result import Result
 from paperlib.selection.choice import LEVEL, Choice, check_rule, choose
 
 _FOLDS = 5  # scikit-learn's default
@@ -196,7 +196,7 @@ class CrossValidated(Linear):
         """The coefficients and the intercepts by alpha and output, and the least converged result."""
         coefficients, worst = [], []
         for model in models:
-            fits = self._path(model, penalty, alphas, refit=refit)
+            fits = self._path(model, penalty, alphas, refit=refit, duals=False)
             coefficients.append(model.coefficients(*(fit.final for fit in fits)))
             worst.append(min((result for fit in fits for result in fit), key=lambda result: result.converged))
         return joined(coefficients), min(worst, key=lambda result: result.converged)
@@ -208,7 +208,8 @@ class CrossValidated(Linear):
         model: Any = copy.copy(self)
         vars(model).pop("feature_names_in_", None)  # the fold's X has none
         model._keep(coefficients, intercepts, test.y)
-        weights = {"sample_weight": test.weights} if np.ptp(test.weights) else {}
+        given = test.weights if test.given_weights is None else test.given_weights
+        weights = {"sample_weight": given} if np.ptp(given) else {}
         return float(check_scoring(model, self.scoring)(model, test.X, test.y, **weights))
 
 

@@ -11,8 +11,8 @@ from paperlib.core.altered import altered
 from paperlib.core.arrays import Array
 from paperlib.core.loss import Loss
 from paperlib.core.numbers import finite
-from paperlib.core.result import Result
 from paperlib.estimators._compact import rows_of
+from paperlib.problems.result import Result
 
 
 class Data(NamedTuple):
@@ -23,6 +23,7 @@ class Data(NamedTuple):
     targets: Array
     weights: Array
     offset: Array | None = None
+    given_weights: Array | None = None  # before a classifier's `class_weight`, which a scorer must not see
 
     def rows(self, index: Array) -> "Data":
         return Data(*(part if part is None else rows_of(part, index) for part in self))  # type: ignore[arg-type]

@@ -98,7 +98,7 @@ class _Mixed(Regressor):
         return self._mixed(self.l1_ratio, self.groups)
 
     def _unscaled_models(self, data: Data) -> list[Model]:
-        X, _, targets, weights, offset = data.weighty()
+        X, _, targets, weights, offset, _ = data.weighty()
         return [Model(X, self._loss(target.copy(), weights / weights.sum(), offset)) for target in targets.T]
 
     def _loss(self, target: Array, shares: Array, offset: Array | None) -> Any:

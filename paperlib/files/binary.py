@@ -1,9 +1,12 @@
 """NumPy, MATLAB, HDF5 and Matrix Market files, through their own libraries and never by unpickling."""
 
+import inspect
 import math
 import re
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,11 +14,14 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from paperlib.files import limits
+from paperlib.files import limits, octave
 from paperlib.files.limits import check_size
 from paperlib.files.table import Chooser
 
 _MATLAB_NUMBERS = re.compile(r"double|single|logical|sparse|u?int\d+")
+# SciPy 1.15 added this keyword, and 1.18 warns unless it is given.
+_AS_ARRAYS = {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.mmread).parameters else {}
+_loadmat, _mmread = partial(scipy.io.loadmat, **_AS_ARRAYS), partial(scipy.io.mmread, **_AS_ARRAYS)
 
 
 def _npy_header(file: IO[bytes], size: int) -> tuple[int, ...]:
@@ -69,7 +75,7 @@ def read_mat(path: Path, choose: Chooser) -> Any:
         try:
             variables = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(file)}
         except TypeError:  # it cannot list a file that holds a string, a table or any other object
-            arrays = {name: v for name, v in scipy.io.loadmat(file).items() if name[0] != "_" and name != "None"}
+            arrays = {name: v for name, v in _loadmat(file).items() if name[0] != "_" and name != "None"}
             variables = {
                 name: (v.shape, "double" if v.dtype.kind in "biufc" else "object") for name, v in arrays.items()
             }
@@ -77,9 +83,16 @@ def read_mat(path: Path, choose: Chooser) -> Any:
         if not _MATLAB_NUMBERS.fullmatch(kind):
             raise ValueError(f"{name} is a MATLAB {kind}, not a numeric array")
         check_size(shape, 0 if kind in ("sparse", "logical") else None)  # a logical array may be sparse too
-        matrix = scipy.io.loadmat(file, variable_names=[name])[name]
+        matrix = _loadmat(file, variable_names=[name])[name]
         check_size(shape, matrix.size)
         return _intact(matrix)
+
+
+def is_hdf5(path: Path) -> bool:
+    """Its signature need not come first: Julia's JLD2 files begin with a block of their own."""
+    import h5py
+
+    return bool(h5py.is_hdf5(path))
 
 
 def read_hdf5(path: Path, choose: Chooser, is_matlab: bool = False) -> Any:
@@ -96,8 +109,9 @@ def read_hdf5(path: Path, choose: Chooser, is_matlab: bool = False) -> Any:
             names = [name for name in names if name[0] != "#" and "/" not in name]
         else:
             names = [name for name in names if isinstance(file.get(name), h5py.Dataset)]
+        values = {name.removesuffix("/value"): name for name in names if _is_octaves_value(file, name)}
         try:
-            item = file[name := choose(names)]
+            item = file[name := _chosen(choose, values, names)]
         except ValueError as error:
             if outside:
                 raise ValueError(f"{error}. {outside[0]} is a link to another file, so no link is followed") from error
@@ -111,8 +125,22 @@ def read_hdf5(path: Path, choose: Chooser, is_matlab: bool = False) -> Any:
             raise ValueError(f"{name} is not a numeric array")
         if item.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
+        if item.dtype.names == ("base", "limit", "increment"):
+            return octave.as_range(*item[()])
         check_size(item.shape)
         return _values(item).T if is_matlab or "OCTAVE_NEW_FORMAT" in item.parent.attrs else _values(item)
+
+
+def _is_octaves_value(file: Any, name: str) -> bool:
+    """Octave writes each variable as a group, with the data sets `type` and `value`."""
+    return name.endswith("/value") and "OCTAVE_NEW_FORMAT" in file[name].parent.attrs
+
+
+def _chosen(choose: Chooser, variables: dict[str, str], names: list[str]) -> str:
+    """Return the data set of one of Octave's `variables`, or else one of all the `names`."""
+    with suppress(ValueError):
+        return variables[choose(variables)]
+    return choose(names)
 
 
 def _values(dataset: Any) -> Any:
@@ -137,4 +165,4 @@ def read_matrix_market(source: Callable[[], Any]) -> Any:
     """`source` gives a new stream, or the path."""
     m, n, entries, layout = scipy.io.mminfo(source())[:4]
     check_size((m, n), entries if layout == "coordinate" else None)
-    return scipy.io.mmread(source())
+    return _mmread(source())

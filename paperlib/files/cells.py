@@ -53,8 +53,8 @@ class Cells:
                 count, size, longest = count + 1, size + len(line), max(longest, len(line))
         used = [(number, line.strip("\n")) for number, line in self.lines.items() if _has_cells(line)]
         self.delimiter = delimiter or _delimiter(used, decimal)
-        self.footer: set[int] = set()  # the lines of totals
-        self.footer = set() if totals is False else self._find_footer(is_certain=bool(totals))
+        self.footer: dict[int, list[str]] = {}  # the rows of totals, by their lines
+        self.footer = {} if totals is False else self._find_footer(is_certain=bool(totals))
         self.sample = list(self._rows(self.lines.items()))
 
     def __iter__(self) -> Iterator[Row]:
@@ -86,7 +86,7 @@ class Cells:
                 )
                 yield number, _record(number, line, lines) if is_open else line
 
-    def _find_footer(self, is_certain: bool) -> set[int]:
+    def _find_footer(self, is_certain: bool) -> dict[int, list[str]]:
         """The last rows, as far as their labels call them totals or the like. A class's name would recur."""
         if self.is_all_sampled:
             tail = list(self.lines.items())[-_FOOTER_LINES:]
@@ -94,15 +94,15 @@ class Cells:
             with self.text.open() as stream:
                 tail = list(deque(enumerate(stream, 1), _FOOTER_LINES))
         rows = list(self._rows(tail))
-        footer = set()
+        footer = {}
         for number, row in reversed(rows[1:]):
             label = next(filter(None, row), "")
             if len(row) < 2 or not _SUMMARY.fullmatch(label):
                 break
             if any(other[0] == label for line, other in self._rows(self.lines.items()) if line != number):
                 break
-            footer.add(number)
-        return footer or {number for number, _ in rows[-1:] if is_certain}
+            footer[number] = row
+        return footer or dict(rows[-1:] * is_certain)
 
     def _rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
         blanks: list[int] | None = None  # in a single column they are empty cells, once a row has come and more follow

@@ -1,5 +1,6 @@
 """Pictures: TIFF through tifffile, and PNG and JPEG through Pillow."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -44,9 +45,8 @@ def _pillow(path: Path) -> tuple[Array, list[str]]:
         check_size(stored.size)
         if getattr(stored, "n_frames", 1) > 1 and stored.format != "MPO":  # whose other frames are previews
             raise ValueError(_SEVERAL)
-        notes = ["its 16-bit colours are cut to 8 bits"] * any(
-            "RGB" in str(t[3]) and ";16" in str(t[3]) for t in stored.tile
-        )
+        is_cut = any(re.search("(RGB|LA).*;16", str(tile[3])) for tile in stored.tile)
+        notes = ["its 16-bit samples are cut to 8 bits: a TIFF would keep them"] * is_cut
         image = ImageOps.exif_transpose(stored)
     is_grey = image.mode in ("1", "L", "F", "I") or image.mode.startswith("I;16")
     return np.asarray(image if is_grey else image.convert("RGBA")), notes
@@ -58,18 +58,20 @@ def _tiff(path: Path) -> tuple[Array, list[str]]:
     with tifffile.TiffFile(path) as file:
         page: Any = (series := file.series[0]).keyframe
         check_size((), series.size)
-        if any(other.shape == series.shape for other in file.series[1:]) or set(series.axes) - set("YXS"):
+        is_spare = [side == 1 and axis not in "YX" for axis, side in zip(series.axes, series.shape, strict=True)]
+        axes = "".join(axis for axis, spare in zip(series.axes, is_spare, strict=True) if not spare)
+        if any(other.shape == series.shape for other in file.series[1:]) or set(axes) - set("YXS"):
             raise ValueError(_SEVERAL)
         kind = tifffile.PHOTOMETRIC
         is_for_display = page.photometric not in (kind.MINISWHITE, kind.MINISBLACK, kind.RGB)
-        is_grey = page.photometric == kind.MINISBLACK and "S" not in series.axes
+        is_grey = page.photometric == kind.MINISBLACK and "S" not in axes
         is_safe = series.dtype in ("u1", "?") or (is_grey and series.dtype == "u2")  # Pillow reads these rightly
         is_safe |= is_grey and file.byteorder == "<" and series.dtype in ("f4", "i4", "i2")
         notes = ["its values are as stored, though viewers show zero as white"] * (page.photometric == kind.MINISWHITE)
         if is_for_display:
             return _pillow(path)
         try:
-            samples = series.asarray()
+            samples = series.asarray().squeeze(tuple(np.flatnonzero(is_spare)))
         except (ValueError, KeyError, NotImplementedError, ImportError) as error:
             if "imagecodecs" not in str(error):
                 raise
@@ -77,10 +79,10 @@ def _tiff(path: Path) -> tuple[Array, list[str]]:
                 samples = _pillow(path)[0]  # it has its own LZW and JPEG, and inverts what has zero as white
                 return (~samples if notes else samples), notes
             raise ValueError(f"its {series.dtype} samples are compressed: install imagecodecs to read them") from error
-        if samples.shape[series.axes.find("S")] > len(_LUMA) + 1 and "S" in series.axes:
+        if samples.shape[axes.find("S")] > len(_LUMA) + 1 and "S" in axes:
             raise ValueError(_SEVERAL)
         orientation = int(page.tags.valueof("Orientation", 1))
-    return _upright(np.moveaxis(samples, 0, -1) if series.axes == "SYX" else samples, orientation), notes
+    return _upright(np.moveaxis(samples, 0, -1) if axes == "SYX" else samples, orientation), notes
 
 
 def _upright(samples: Array, orientation: int) -> Array:

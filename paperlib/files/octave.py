@@ -12,7 +12,8 @@ from paperlib.files.table import Chooser
 
 START = re.compile(r"^[#%] name: (.+)\n+[#%] type: (?:global )?(.+)\n", re.MULTILINE)
 _FIELD = re.compile(r"^[#%] ([\w ,]+)(?:: *(.*))?$", re.MULTILINE)
-_NUMERIC = re.compile(r"(sparse )?(float |u?int\d+ )?(complex |bool )?(diagonal )?(matrix|scalar)|bool")
+_NUMERIC = re.compile(r"(sparse )?(float |u?int\d+ )?(complex |bool )?(diagonal )?(matrix|scalar)|bool|(double_)?range")
+_ROUNDING = 1e-15  # by which a range may pass its limit
 
 
 def read_octave(text: str, choose: Chooser) -> Any:
@@ -33,12 +34,21 @@ def read_octave(text: str, choose: Chooser) -> Any:
         raise ValueError(f"{name} does not say how large it is") from error
 
 
+def as_range(base: float, limit: float, increment: float) -> Any:
+    """Return Octave's base:increment:limit, as a row."""
+    count = max(math.floor((limit - base) / increment * (1 + _ROUNDING)) + 1, 0) if increment else int(limit)
+    check_size((1, count))
+    return base + increment * np.arange(count)[None]
+
+
 def _array(kind: str, fields: dict[str, str], numbers: Any) -> Any:
     def values(reals: Any, count: int) -> Any:
         if reals.size != count * (1 + ("complex" in kind)):
             raise ValueError(f"it is cut short or damaged: a {kind} has {reals.size} numbers for {count} entries")
         return np.ascontiguousarray(reals).view(complex if "complex" in kind else float).ravel()
 
+    if kind.endswith("range"):
+        return as_range(*values(numbers, 3))
     if "ndims" in fields:  # the sizes come first, and then the entries column by column
         shape = tuple(map(int, numbers[: int(fields["ndims"])]))
         return values(numbers[len(shape) :], math.prod(shape)).reshape(shape, order="F")

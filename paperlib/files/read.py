@@ -8,7 +8,7 @@ from pathlib import Path
 
 from paperlib.files import binary, frames, images, octave, sound
 from paperlib.files.limits import check_size
-from paperlib.files.source import Text, unpacked
+from paperlib.files.source import Text, packer, unpacked
 from paperlib.files.table import Chooser, Hints, Table, in_member
 from paperlib.files.text import read_table
 
@@ -72,14 +72,14 @@ def _read(path: Path, name: str | None, choose: Chooser, hints: Hints) -> Table:
         return sound.read_wav(path)
     if magic.startswith(b"PAR1"):
         return frames.read_parquet(path, name, hints)
-    if magic.startswith(b"\x89HDF"):
-        return Table(binary.read_hdf5(path, choose))
-    if magic.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and b"\0\0" in magic):
+    if magic.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and b"\0\0" in magic and not packer(magic)):
         return Table(binary.read_mat(path, choose))
     if magic.startswith(b"\x93NUMPY"):
         if name:
             raise ValueError(f"it holds one unnamed array: leave out :{name}")
         return Table(binary.read_npy(path))
+    if binary.is_hdf5(path):
+        return Table(binary.read_hdf5(path, choose))
     return _read_text(Text(unpacked(path, magic), hints.encoding), name, choose, hints)
 
 

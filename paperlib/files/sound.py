@@ -14,7 +14,12 @@ def read_wav(path: Path) -> Table:
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", wavfile.WavFileWarning)
-        rate, samples = wavfile.read(path)
+        try:
+            rate, samples = wavfile.read(path)
+        except ValueError as error:
+            if "reshape" not in str(error):
+                raise
+            raise ValueError("it is cut short, in the middle of a frame: copy it again, or save it anew") from error
     notes = [f"{rate} Hz", *["it is cut short"] * any("EOF" in str(each.message) for each in caught)]
     values = samples.T.astype(float)
     if samples.dtype.kind in "iu":

@@ -1,10 +1,10 @@
 """The text of a file, unpacked and decoded as it is read, so that a large one is never held whole."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -15,23 +15,21 @@ from paperlib.files import limits
 Opener = Callable[[], IO[bytes]]
 
 _PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 _FROM_R = re.compile(rb"RD[ABX][23]\n|[XB]\n\0{0,3}[\2\3]|A\n[23]\n\d{6}\n")  # by save, and by saveRDS
-_HEAD_BYTES = 4096
-_AS_CP1252 = "paperlib.cp1252"
+_HEAD_BYTES, _SAMPLE_BYTES = 4096, 1 << 22  # that decide the format, and the encoding
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]  # left free, it finds Big5 in "año,niño"
+_NOT_ASCII = bytes(range(0x80, 0x100))
 
 
-def _as_cp1252(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_AS_CP1252, _as_cp1252)
+def packer(magic: bytes) -> Any:
+    """Return the module gzip, bz2 or lzma if a file that begins so is packed by it."""
+    return next((module for mark, module in _PACKERS.items() if re.match(mark, magic)), None)
 
 
 def unpacked(path: Path, magic: bytes) -> Opener:
-    """The file's bytes, through gzip, bzip2 or xz if its first bytes say so."""
-    packer = next((module for mark, module in _PACKERS.items() if re.match(mark, magic)), None)
-    return lambda: packer.open(path) if packer else path.open("rb")
+    """Return what opens the file's bytes, through any `packer`."""
+    module = packer(magic)
+    return lambda: module.open(path) if module else path.open("rb")
 
 
 class _Limited(io.RawIOBase):
@@ -55,20 +53,27 @@ class _Limited(io.RawIOBase):
         super().close()
 
 
+def _encoding_of(sample: bytes) -> str:
+    """A table of numbers is no prose, so no reading is refused for looking like a mess."""
+    from charset_normalizer import from_bytes
+
+    if (
+        match := from_bytes(sample, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
+    ) is None:
+        raise ValueError("it is neither Unicode nor cp1252 text, nor in a format that paperlib reads: say --encoding")
+    return match.encoding
+
+
 class Text:
-    """Unicode by its byte-order mark or its zero bytes, else Windows-1252. Digits are the same in every code page."""
+    """Unicode or Windows-1252, unless an `encoding` is given. Digits are the same in every code page."""
 
     def __init__(self, opener: Opener, encoding: str | None = None) -> None:
         with opener() as stream:
-            head = stream.read(_HEAD_BYTES)
-        if _FROM_R.match(head):
+            sample = stream.read(_SAMPLE_BYTES)
+        if _FROM_R.match(head := sample[:_HEAD_BYTES]):
             raise ValueError('it is in R\'s own format: in R, load it and export it with write.csv(data, "data.csv")')
-        encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), encoding)
-        for name, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-            if encoding is None and high.count(0) > len(high) / 2 and not low.count(0):
-                encoding = name
-        self._opener, self._encoding = opener, encoding or "utf-8"
-        self._errors = "strict" if encoding else _AS_CP1252
+        self._opener, self._errors = opener, "strict" if encoding else "replace"
+        self._encoding = encoding or _encoding_of(sample.rstrip(_NOT_ASCII) if len(sample) == _SAMPLE_BYTES else sample)
         self.head = head.decode(self._encoding, "replace").replace("\ufeff", "").replace("\r", "\n")
         if re.search("[\x00-\x08]", self.head):
             raise ValueError("it is neither text nor in a binary format that paperlib reads")

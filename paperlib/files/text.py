@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from paperlib.core.arrays import Array
+from paperlib.files import totals
 from paperlib.files.bulk import parse_in_bulk
 from paperlib.files.cells import ONE_COLUMN, Cells, Row
 from paperlib.files.layout import Layout, find_layout, label_column
@@ -16,7 +17,7 @@ from paperlib.files.source import Text
 from paperlib.files.table import IF_MISSING, Hints, Table
 
 _LISTED = 5  # line numbers in a note
-_SUMMED_ROWS, _SHOWN = 5, 2e-3  # the fewest rows that can end in totals, and their rounding as a share of the range
+_HEADINGS = 3  # lines of title and header above a column of names: with more, it is simply too long
 
 
 def read_table(text: Text, column: str | None, hints: Hints, delimiter: str | None = None) -> Table:
@@ -63,23 +64,19 @@ def _numbers(cells: Cells, layout: Layout, hints: Hints) -> Table:
     if values is None:
         notation = notation_in(cells)
         values = np.array([_parsed(row, notation, layout.columns, hints.missing) for row in body(cells)])
-    is_doubtful = layout.header and hints.totals is None and hints.rows is None and not cells.footer
-    if is_doubtful and (kind := _summary_kind(values)):
-        raise ValueError(
-            f"the last row holds the {kind} of the others: say --totals yes to leave it out, or --totals no"
-        )
+    if hints.totals is None:
+        _question_the_last_rows(cells, layout, values, notation, hints)
     return Table(values, layout.header and [layout.header[j] for j in layout.columns], notation.decimal, layout.notes)
 
 
-def _summary_kind(values: Array) -> str:
-    """ "totals" or "means" if the last row is those, to the digits that a spreadsheet might show."""
-    if len(values) < _SUMMED_ROWS or values.shape[1] < 2 or not values[-1].any():
-        return ""
-    body, spreads = values[:-1], np.ptp(values[:-1].real, axis=0)
-    for kind, expected in {"totals": body.sum(axis=0), "means": body.mean(axis=0)}.items():
-        if spreads.any() and (np.abs(values[-1] - expected) <= _SHOWN * spreads).all():
-            return kind
-    return ""
+def _question_the_last_rows(cells: Cells, layout: Layout, values: Array, notation: Notation, hints: Hints) -> None:
+    """Refuse a label of totals that the numbers belie, and totals without a label."""
+    for line, row in cells.footer.items():
+        if not totals.sums_up([row[j] if j < len(row) else "" for j in layout.columns], values, notation):
+            label = next(filter(None, row))
+            raise ValueError(f"line {line} is called {label!r}, but does not sum up the rows above: {totals.ASK}")
+    if layout.header and hints.rows is None and not cells.footer and (kind := totals.unlabelled_kind(values)):
+        raise ValueError(f"the last row holds the {kind} of the others: {totals.ASK}")
 
 
 def _parsed(row: Row, notation: Notation, columns: list[int], may_be_missing: bool) -> Array:
@@ -110,7 +107,7 @@ def _labels(rows: list[Row], expected: int, are_many: bool) -> Table:
     classes = [label for label, _ in Counter(reversed(labels)).most_common(None if are_many else 2)]
     start = next(k for k, label in enumerate(labels) if label in classes)
     if len(rows) >= expected:
-        start = min(start, len(rows) - expected) if not are_many else min(len(rows) - expected, 1)
+        start = min(start, len(rows) - expected) if not are_many else min(len(rows) - expected, _HEADINGS)
     for line, (label,) in rows[start:]:
         if label not in classes:
             raise ValueError(f"line {line}: {label[:40]!r} is neither a number nor one of two class labels")

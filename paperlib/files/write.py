@@ -1,7 +1,6 @@
 """Writing a solution, whole or not at all."""
 
 import csv
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +8,12 @@ import numpy as np
 import scipy.io
 
 from paperlib.atomic import replacing
-from paperlib.core.result import Result
+from paperlib.core.spreadsheet import as_text
 from paperlib.files import images
+from paperlib.problems.result import Result
 
 SUFFIXES = (".npy", ".csv", ".mat")
 FORMAT = 1  # of the variables in a .mat file
-
-
-def as_text(cell: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would take for a formula, a number, a date or a truth value."""
-    risky = r"\s*[=+\-@\d.]|[\t\r]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]?\d+$"
-    return f"'{cell}" if isinstance(cell, str) and re.match(risky, cell, re.IGNORECASE) else cell
 
 
 def write_solution(path: Path, result: Result, names: list[str] | None, intercept: bool) -> str:

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import Array, magnitudes
+from paperlib.core.audience import printable
 from paperlib.core.numbers import above
 from paperlib.core.operators.convert import as_array
-from paperlib.core.result import Result
 from paperlib.judging import diagnosis
 from paperlib.judging.judge import DEFAULT_TOL, Judge
 from paperlib.judging.kkt import KKTCheck
+from paperlib.problems.result import Result
 from paperlib.problems.two_block import TwoBlock
 
 
@@ -83,7 +85,7 @@ class Check:
 
     def __repr__(self) -> str:
         rows = self._rows() | ({} if self.optimal else {"diagnosis": self.diagnosis})
-        return "\n".join(f"{name:<13}{value}" for name, value in rows.items())
+        return printable("\n".join(f"{name:<13}{value}" for name, value in rows.items()))
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
@@ -106,6 +108,7 @@ def check(
     *,
     intercept: Any = 0.0,
     tol: float | None = None,
+    max_seconds: float | None = None,
     **keywords: Any,
 ) -> Any:
     """Judge an x from any solver as an answer to `solve(A, loss, penalty)`, and return a `Check`.
@@ -121,6 +124,7 @@ def check(
     intercept : the one that goes with x. If it is not zero, the problem has an intercept. True says that it has one,
         and gives x the best
     tol : the relative gap and violation up to which x is optimal. By default 1e-6, or `solve`'s own if larger
+    max_seconds : for finding the bound. One that is cut short is still true, but may be too low to show x optimal
     keywords : `real`, `weights`, `positive`, `bounds` and `joint`, as for `solve`
 
     Examples
@@ -134,12 +138,13 @@ def check(
     if isinstance(A, TwoBlock):
         if loss is not None or penalty is not None or keywords or np.any(intercept):
             raise ValueError("a TwoBlock is the whole problem: call check((x, y, λ), problem, tol=...)")
-        return KKTCheck(x, A, DEFAULT_TOL if tol is None else above(0, tol, "tol"))
+        with clock.limited(max_seconds):
+            return KKTCheck(x, A, DEFAULT_TOL if tol is None else above(0, tol, "tol"))
     has_intercept, value = given_intercept(x, intercept)
     judge = Judge(A, loss, penalty, intercept=has_intercept, **keywords)
     if np.shape(value) not in ((), judge.problem.loss.b.shape[1:]):
         raise ValueError(f"intercept must be one number, or one for each column of b, but its shape is {value.shape}")
     mu = np.asarray(getattr(penalty, "mu", 1.0), float)
-    return Check(
-        judge, judge.problem.unknowns(judge.A, x), value, judge.tol if tol is None else above(0, tol, "tol"), mu
-    )
+    with clock.limited(max_seconds):
+        tol = judge.tol if tol is None else above(0, tol, "tol")
+        return Check(judge, judge.problem.unknowns(judge.A, x), value, tol, mu)

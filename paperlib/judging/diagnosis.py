@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from paperlib.core.arrays import TINY, Array, norm
-from paperlib.core.result import INFEASIBLE
+from paperlib.core.status import INFEASIBLE
 from paperlib.core.verifier import Verdict
 from paperlib.judging.judge import Judge
 from paperlib.judging.neighbours import neighbours, usual_factors

@@ -9,11 +9,11 @@ import numpy as np
 from paperlib.core.altered import altered
 from paperlib.core.arrays import Array, inner
 from paperlib.core.loss import Loss
-from paperlib.core.result import Result
 from paperlib.core.verifier import Verdict, beyond_the_clipping
 from paperlib.judging.yardstick import Yardstick, quietly
 from paperlib.problems.general import default_tol
 from paperlib.problems.problem import pose
+from paperlib.problems.result import Result
 
 DEFAULT_TOL = 1e-6  # unless `solve` itself aims at less
 _SHARPER = 30  # the bound is this much more accurate than the gap that it is to measure

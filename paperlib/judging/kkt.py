@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from paperlib.core.arrays import Array
+from paperlib.core.audience import printable
 from paperlib.core.driver import State
 from paperlib.core.loss import Loss
 from paperlib.core.operators.base import Operator
@@ -192,7 +193,7 @@ class KKTCheck:
         }
         rows |= {} if self.reference_objective is None else {"cvxpy": f"{self.reference_objective:.10g}"}
         rows |= {} if self.optimal and self.is_proof else {"diagnosis": self.diagnosis}
-        return "\n".join(f"{name:<13}{value}" for name, value in rows.items())
+        return printable("\n".join(f"{name:<13}{value}" for name, value in rows.items()))
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'

@@ -15,7 +15,7 @@ from paperlib.core.operators.convert import as_matrix
 from paperlib.judging.judge import Judge
 from paperlib.losses import Absolute, Logistic, Quantile
 from paperlib.penalties import L1, ElasticNet, Group
-from paperlib.penalties._separable import Convex
+from paperlib.penalties.separable import Convex
 
 _FITTED = 2  # numbers that the fit of an added ridge chooses: it says nothing unless x has more non-zeros
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from paperlib.core.arrays import Array
-from paperlib.core.audience import is_watched
+from paperlib.core.audience import progress_bar
 from paperlib.core.numbers import above, whole_number
 from paperlib.judging import entries
 from paperlib.judging.contests import contest, is_problem
@@ -135,7 +135,6 @@ def race(
     [True, False]
     """
     import pandas as pd
-    from tqdm import tqdm
 
     problems, methods = _labelled_problems(problems), entries.labelled(methods, takes_iterates=True)
     rules, rows, history = checked(Rules(tol, max_iter, max_products, max_seconds), repeats), [], {}
@@ -146,12 +145,11 @@ def race(
         methods[label].require_no_candidates()
     contests = {label: contest(problem, tol) for label, problem in problems.items()}
     ready = {label: each.judged(next(iter(contests.values())), tol, label) for label, each in recorded.items()}
-    is_shown = is_watched() if progress is None else progress
-    for problem, method in tqdm(list(product(problems, methods)), "race", unit="run", delay=0.5, disable=not is_shown):
-        row, history[problem, method], *_ = ready.get(method) or entries.enter(
-            contests[problem], methods[method], rules, repeats
-        )
-        rows.append({"problem": problem, "method": method, **row})
+    with progress_bar(progress, iterable=list(product(problems, methods)), desc="race", unit="run") as pairs:
+        for problem, method in pairs:
+            outcome = ready.get(method) or entries.enter(contests[problem], methods[method], rules, repeats)
+            row, history[problem, method], *_ = outcome
+            rows.append({"problem": problem, "method": method, **row})
     for problem, each in contests.items():
         if not each.is_convex:
             demote_poor_fixed_points([row for row in rows if row["problem"] == problem], each.known)

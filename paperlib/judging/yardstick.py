@@ -18,11 +18,11 @@ from paperlib.core.loss import Smooth
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.bordered import Bordered
 from paperlib.core.operators.composed import Rows, Scaled
-from paperlib.core.result import ConvergenceWarning, Result
 from paperlib.core.verifier import Verdict, Verifier
 from paperlib.penalties import L1
 from paperlib.problems.general import solve
 from paperlib.problems.problem import Problem
+from paperlib.problems.result import ConvergenceWarning, Result
 
 _STEP_SHARE = 0.5  # of 1/L. A fixed point of a longer step passes too, as does that of 1/‖A‖² on nearly even columns
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from paperlib.core.arrays import Array
 from paperlib.core.penalty import Penalty, Steps
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _SCALES = 1 + np.r_[0, 2.0 ** np.arange(-50, 60)]  # on a dual point; a scale is found to within twice its excess over 1
 

@@ -7,7 +7,7 @@ import numpy as np
 from paperlib.core.arrays import Array
 from paperlib.core.jit import ScalarKernel
 from paperlib.core.numbers import as_given, strengths
-from paperlib.penalties._separable import Convex
+from paperlib.penalties.separable import Convex
 
 
 class ElasticNet(Convex):

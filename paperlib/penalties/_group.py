@@ -7,7 +7,7 @@ import numpy as np
 from paperlib.core.arrays import Array
 from paperlib.core.box import Box
 from paperlib.core.penalty import Penalty
-from paperlib.penalties._separable import Norm
+from paperlib.penalties.separable import Norm
 
 
 class Group(Norm):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from paperlib.penalties._separable import Norm
+from paperlib.penalties.separable import Norm
 
 
 class L1(Norm):

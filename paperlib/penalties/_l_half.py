@@ -8,7 +8,7 @@ import numpy as np
 from paperlib.core.arrays import Array
 from paperlib.core.jit import ScalarKernel
 from paperlib.core.penalty import Steps
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 
 class LHalf(Separable):

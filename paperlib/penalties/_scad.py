@@ -8,7 +8,7 @@ from paperlib.core.arrays import Array
 from paperlib.core.jit import ScalarKernel
 from paperlib.core.numbers import above
 from paperlib.core.penalty import Steps
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 
 class SCAD(Separable):

@@ -114,3 +114,6 @@ class Sum(Composite):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+Penalty.sum_of = Sum

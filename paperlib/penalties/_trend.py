@@ -1,10 +1,12 @@
 """Trend filtering (Kim, Koh, Boyd and Gorinevsky, 2009), on uneven times as in Tibshirani (2014)."""
 
+import numbers
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from paperlib.core import dates
 from paperlib.core.arrays import EPS, Array
 from paperlib.core.numbers import finite, non_negative, whole_number
 from paperlib.core.operators.gradient import Gradient
@@ -73,9 +75,8 @@ class Trend(Analysis):
 def _as_times(times: Any) -> Array:
     if not np.ndim(times):
         return np.arange(float(whole_number(times, "times")))
-    if (times := np.asarray(getattr(times, "values", times))).dtype.kind in "MmU":
-        times = times.astype("datetime64[us]") if times.dtype.kind == "U" else times
-        times = (times - times[0]) / np.timedelta64(1, "D")
+    if (given := np.asarray(times)).dtype.kind in "MmUO" and given.ndim == 1 and len(given):
+        times = times if isinstance(given[0], numbers.Number) and given.dtype == object else dates.days(times)
     times = np.array(finite(times, "times"))
     if times.ndim != 1 or times.dtype.kind == "c":
         raise ValueError(f"times must be a length or a real vector, but its shape is {times.shape}")

@@ -1,8 +1,6 @@
 """Input checks. Each error names the argument and the cause."""
 
-import math
 import numbers
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +12,9 @@ from paperlib.core.arrays import Array
 from paperlib.core.missing import HOW
 from paperlib.core.numbers import above, finite, non_negative
 from paperlib.core.operators.base import Operator
-from paperlib.core.result import Result
+from paperlib.core.operators.convert import as_operator
 from paperlib.problems.method import AUTO, Method
+from paperlib.problems.result import Result
 
 Callback = Callable[[Result], Any]
 _SMALLEST, _LARGEST = 1e-60, 1e60  # between these, the squares of correlations neither underflow nor overflow
@@ -32,7 +31,7 @@ class Options:
     max_iter: int | None = None
     callback: Callback | None = None
     progress: bool = False
-    deadline: float = math.inf  # on the clock `time.perf_counter`
+    settle: float | None = None
 
     @property
     def is_auto(self) -> bool:
@@ -43,14 +42,17 @@ class Options:
             raise ValueError("tol must be positive")
         if self.max_iter is not None and not (isinstance(self.max_iter, numbers.Integral) and self.max_iter > 0):
             raise ValueError(f"max_iter must be a positive integer, not {self.max_iter!r}")
+        if self.settle is not None and not 0 < above(0, self.settle, "settle") < 1:
+            raise ValueError(f"settle must be a share between 0 and 1, such as 1e-3, not {self.settle!r}")
         if self.callback is not None and not callable(self.callback):
             raise ValueError("callback must be a function of one Result")
         return self
 
 
-def deadline(max_seconds: Any) -> float:
-    """When a call that begins now must end."""
-    return math.inf if max_seconds in (None, math.inf) else time.perf_counter() + above(0, max_seconds, "max_seconds")
+def as_far_as_needed(A: Any, settle: float | None) -> Any:
+    """With `settle`, accept an operator whose adjoint is only nearly right. It can then settle, but never converge."""
+    is_an_operator = hasattr(A, "matvec") or hasattr(A, "ishape")
+    return as_operator(A, is_rough=True) if settle is not None and is_an_operator else A
 
 
 def room_for(A: Any, b: Array, answers: int = 1) -> None:

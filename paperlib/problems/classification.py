@@ -3,11 +3,11 @@
 from typing import Any
 
 from paperlib.core.numbers import non_negative
-from paperlib.core.result import Result
 from paperlib.losses import Logistic
 from paperlib.problems.checks import Callback
 from paperlib.problems.general import solve
 from paperlib.problems.recovery import keywords, named_penalty
+from paperlib.problems.result import Result
 
 
 def logistic(
@@ -21,6 +21,7 @@ def logistic(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
     x0: Any = None,
     weights: Any = None,
     positive: bool = False,

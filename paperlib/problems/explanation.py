@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from paperlib.core.audience import printable
 from paperlib.engine.plan import Note, Step
 
 
@@ -40,4 +41,4 @@ class Plan:
         lines = ["In turn, until one is certified:"]
         lines += [f"{k:>3}. {name:<21} {words}" for k, (name, words) in enumerate(self.turns, 1)]
         lines += ["Skipped:"] * bool(self.skipped) + [f"     {name:<21} {why}" for name, why in self.skipped.items()]
-        return "\n".join(lines)
+        return printable("\n".join(lines))

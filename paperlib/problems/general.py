@@ -5,19 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import Array
 from paperlib.core.audience import is_watched
 from paperlib.core.loss import Loss
 from paperlib.core.numbers import each_non_negative
 from paperlib.core.operators.base import Operator
 from paperlib.core.penalty import Penalty
-from paperlib.core.result import Result
+from paperlib.core.status import SETTLED
 from paperlib.problems import checks, methods
 from paperlib.problems.checks import Callback, Options
 from paperlib.problems.explanation import Plan
 from paperlib.problems.method import Method
 from paperlib.problems.problem import Problem, pose
 from paperlib.problems.reporter import announce
+from paperlib.problems.result import Result
 from paperlib.problems.solver import Solver
 
 _PATH_LENGTH, _PATH_DEPTH = 50, 1e-3  # by default, this many μ down to this share of the first
@@ -35,6 +37,7 @@ def solve(
     tol: float | None = None,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
     x0: Any = None,
     weights: Any = None,
     positive: bool = False,
@@ -58,7 +61,9 @@ def solve(
         bounds it is 1e-6, or 1e-4 if x is an image or a matrix
     max_iter : for all the routes together; by default each has 1000 rounds, or 200,000 cheap iterations
     max_seconds : after this long, the best point so far is returned with the status "time limit reached"
-    x0 : where to start
+    settle : also stop once x moves by less than this share in five iterations; 1e-3 suits a picture. The status is then
+        "settled", `converged` is false, and there is no warning
+    x0 : where to start. A `Result` goes on where it stopped, with its multipliers
     weights : a factor ≥ 0 on the μ of each entry or group; zero leaves it unpenalised
     positive : require x ≥ 0
     bounds : require low ≤ x ≤ high, given as (low, high). Each is a number, an array like x, or None
@@ -77,8 +82,10 @@ def solve(
     >>> solve(None, losses.LeastSquares([0, 0, 5, 5]), penalties.TotalVariation(1, 4)).x
     array([0.5, 0.5, 4.5, 4.5])
     """
-    solver = _solver(**locals())
-    result = solver.all_columns() if solver.problem.is_several else solver.solve(solver.problem.penalty)
+    arguments = dict(locals())
+    with clock.limited(max_seconds):
+        solver = _solver(**arguments)
+        result = solver.all_columns() if solver.problem.is_several else solver.solve(solver.problem.penalty)
     return announce(result, solver.asked.tol)
 
 
@@ -104,7 +111,7 @@ def plan(A: Any, loss: Loss, penalty: Any, *, mus: Any = None, **keywords: Any) 
 
 def _solver(A: Any, loss: Loss, penalty: Any, x0: Any, **keywords: Any) -> Solver:
     operator, problem, options = _checked(A, loss, penalty, **keywords)
-    f, loss = problem.penalty, problem.loss
+    f, loss, earlier = problem.penalty, problem.loss, x0._last if isinstance(x0, Result) else None
     x0 = np.ravel(x0) if np.shape(x0) in {problem.shape, f.shape} - {()} else x0
     x = None if x0 is None else checks.starting_point(x0, problem.zeros(operator))
     if problem.is_several:
@@ -113,7 +120,7 @@ def _solver(A: Any, loss: Loss, penalty: Any, x0: Any, **keywords: Any) -> Solve
         # The prox is the answer, and needs only its proof.
         data = loss.b if loss.offset is None else loss.b - loss.offset
         x = f.prox(data.real if problem.real else data, 1 / loss.lipschitz)
-    return Solver(operator, problem, options, x)
+    return Solver(operator, problem, options, x, earlier=earlier)
 
 
 def _checked(
@@ -124,15 +131,16 @@ def _checked(
     tol: float | None = None,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
     callback: Callback | None = None,
     progress: bool | None = None,
     **keywords: Any,
 ) -> tuple[Operator, Problem, Options]:
-    deadline = checks.deadline(max_seconds)
-    A, problem = pose(A, loss, penalty, **keywords)
+    """Check the arguments. The caller enforces `max_seconds`."""
+    A, problem = pose(checks.as_far_as_needed(A, settle), loss, penalty, **keywords)
     f = problem.penalty
     progress = not f.has_prox and is_watched() if progress is None else progress
-    options = Options(Method.of(method), default_tol(f) if tol is None else tol, max_iter, callback, progress, deadline)
+    options = Options(Method.of(method), default_tol(f) if tol is None else tol, max_iter, callback, progress, settle)
     methods.require_suitable(options.method, problem.loss, f)
     return A, problem, options.checked()
 
@@ -165,7 +173,7 @@ class Path(NamedTuple):
     def __repr__(self) -> str:
         counts = np.count_nonzero(self.x.reshape(len(self.x), -1), axis=1)
         return (
-            f"Path of {len(self.mus)} values of μ, from {self.mus[0]:.4g} to {self.mus[-1]:.4g}: "
+            f"Path of {len(self.mus)} values of mu, from {self.mus[0]:.4g} to {self.mus[-1]:.4g}: "
             f"{counts[0]} to {counts[-1]} non-zeros of {self.x[0].size}, "
             f"{sum(result.converged for result in self.results)} converged"
         )
@@ -183,6 +191,8 @@ def solve_path(
     tol: float | None = None,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
+    duals: bool = True,
     weights: Any = None,
     positive: bool = False,
     bounds: Any = None,
@@ -192,7 +202,8 @@ def solve_path(
     """`solve` with the penalty's μ multiplied by each of `mus`, each from the answer for the next larger one.
 
     So with ``L1(1)``, `mus` are the values of μ themselves. They may be in any order. By default they are 50, from the
-    least at which every penalised entry is zero down to a thousandth of that.
+    least at which every penalised entry is zero down to a thousandth of that. With ``duals=False`` each answer is
+    proved, but its `dual` is None, which saves time and memory on a tall matrix.
 
     Examples
     --------
@@ -201,15 +212,17 @@ def solve_path(
     array([[0. , 0. ],
            [1.5, 2. ]])
     """
-    solver = _path_solver(**{name: value for name, value in locals().items() if name != "mus"})
+    arguments = {name: value for name, value in locals().items() if name not in ("mus", "duals")}
     if mus is not None and not np.size(mus):
         raise ValueError("mus is empty")
-    mus = _grid(solver) if mus is None else each_non_negative(mus, "each of mus")
-    checks.room_for(solver.form.A, solver.form.loss.b, len(mus))
-    ascending, places = np.unique(mus, return_inverse=True)
-    solved = solver.path(solver.problem.penalty, ascending[::-1])[::-1]
+    with clock.limited(max_seconds):
+        solver = _path_solver(**arguments)
+        mus = _grid(solver) if mus is None else each_non_negative(mus, "each of mus")
+        checks.room_for(solver.form.A, solver.form.loss.b, len(mus))
+        ascending, places = np.unique(mus, return_inverse=True)
+        solved = solver.path(solver.problem.penalty, ascending[::-1], duals)[::-1]
     results = [solved[place] for place in places]
-    announce(min(results, key=lambda result: result.converged), solver.options.tol)
+    announce(max(results, key=lambda result: (not result.converged, result.status != SETTLED)), solver.options.tol)
     return Path(mus, np.array([result.x for result in results]), results)
 
 

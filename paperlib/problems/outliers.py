@@ -15,8 +15,8 @@ import numpy as np
 from paperlib.core.altered import altered
 from paperlib.core.arrays import TINY, Array, inner, norm
 from paperlib.core.loss import Loss
-from paperlib.core.result import Result
 from paperlib.core.verifier import Verdict, beyond_the_clipping
+from paperlib.problems.result import Result
 
 TRIES = 12  # clippings for one solve; each widening is the square of the last, so seven span all of double precision
 _RADIUS = 100  # in lower quartiles of the data's distances from their centre, or 32 deviations of Gaussian data

@@ -17,10 +17,10 @@ from paperlib.core.operators.convert import as_array, as_operator
 from paperlib.core.operators.dense import Dense
 from paperlib.core.operators.sparse import Sparse
 from paperlib.core.penalty import Penalty
-from paperlib.core.result import Result
 from paperlib.penalties._custom import as_penalty
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 from paperlib.problems import checks
+from paperlib.problems.result import Result
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Problem:
         """With x and the dual point in the caller's shapes."""
         if not self.shape:
             return result
-        x, dual = result.x.reshape(self.shape), result.dual.reshape(self.data_shape)
+        x, dual = result.x.reshape(self.shape), None if result.dual is None else result.dual.reshape(self.data_shape)
         clipped = None if result.clipped is None else result.clipped.reshape(self.data_shape)
         return altered(result, x=x, dual=dual, clipped=clipped)
 

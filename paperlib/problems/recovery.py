@@ -7,13 +7,13 @@ import numpy as np
 from paperlib.core.arrays import magnitudes
 from paperlib.core.numbers import non_negative
 from paperlib.core.operators.convert import as_operator
-from paperlib.core.result import Result
 from paperlib.losses import Ball, LeastSquares
 from paperlib.penalties import L1, LHalf
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 from paperlib.problems import checks
 from paperlib.problems.checks import Callback
 from paperlib.problems.general import Path, default_mus, solve, solve_path
+from paperlib.problems.result import Result
 
 
 def named_penalty(name: str, mu: float) -> Separable:
@@ -36,6 +36,7 @@ def lasso(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
     x0: Any = None,
     weights: Any = None,
     positive: bool = False,
@@ -69,6 +70,7 @@ def l_half(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
     x0: Any = None,
     weights: Any = None,
     positive: bool = False,
@@ -101,6 +103,7 @@ def basis_pursuit(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
     x0: Any = None,
     weights: Any = None,
     positive: bool = False,
@@ -135,6 +138,7 @@ def bpdn(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
     x0: Any = None,
     weights: Any = None,
     positive: bool = False,
@@ -182,6 +186,8 @@ def lasso_path(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_seconds: float | None = None,
+    settle: float | None = None,
+    duals: bool = True,
     weights: Any = None,
     positive: bool = False,
     bounds: Any = None,
@@ -205,4 +211,4 @@ def lasso_path(
     f = named_penalty(penalty, 1.0)
     if mus is None and not f.has_dual:
         mus = default_mus(A, LeastSquares(b), L1(), **shared)
-    return solve_path(A, LeastSquares(b), f, mus, **shared)
+    return solve_path(A, LeastSquares(b), f, mus, duals=duals, **shared)

@@ -21,7 +21,7 @@ from paperlib.core.operators.dense import Dense
 from paperlib.core.penalty import Penalty
 from paperlib.core.ridge import Misfit, Ridge
 from paperlib.losses import Ball
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 Recursion = Callable[..., Iterator[State]]  # takes `start` and the method's parameters
 

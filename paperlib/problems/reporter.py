@@ -10,24 +10,16 @@ import numpy as np
 
 from paperlib.core.altered import altered
 from paperlib.core.arrays import EPS, Array, norm
+from paperlib.core.driver import State
 from paperlib.core.loss import Loss
 from paperlib.core.operators.base import Operator
 from paperlib.core.penalty import Penalty
-from paperlib.core.result import (
-    CALLBACK,
-    CONVERGED,
-    DIVERGED,
-    INFEASIBLE,
-    LIMIT,
-    OUT_OF_TIME,
-    STALLED,
-    ConvergenceWarning,
-    Result,
-)
+from paperlib.core.status import CALLBACK, CONVERGED, DIVERGED, INFEASIBLE, LIMIT, OUT_OF_TIME, SETTLED, STALLED
 from paperlib.engine.follow import HISTORY, Ending
 from paperlib.engine.working_set import batches
 from paperlib.problems.checks import Options
 from paperlib.problems.problem import Problem
+from paperlib.problems.result import ConvergenceWarning, Result
 
 _NEARLY = 1e-3  # with a larger error, a looser tol would only hide that the answer is poor
 _MOSTLY = 0.05  # rounding is named as the cause if it makes up this share of the error
@@ -35,12 +27,12 @@ _CANCELLING = "the fitted values are huge beside their misfit: take a common lev
 _ADVICE = {
     INFEASIBLE: "no x meets the constraint, and the one returned is the nearest. Use bpdn with sigma above "
     "{residual:.6g}, or lasso",
-    LIMIT: "raise max_iter, or continue from x0=result.x",
-    OUT_OF_TIME: "raise max_seconds, or continue from x0=result.x",
+    LIMIT: "raise max_iter, or continue from x0=result",
+    OUT_OF_TIME: "raise max_seconds, or continue from x0=result",
     STALLED: "x is the best point found, and no route could improve on it. If columns are nearly dependent, centring "
     "them or a larger mu may help",
     DIVERGED: "this method is unstable on this data",
-    CALLBACK: "continue from x0=result.x",
+    CALLBACK: "continue from x0=result",
 }
 
 
@@ -55,7 +47,9 @@ class Reporter:
         coarsest = max([A, *(D for D, _ in terms)], key=lambda operator: operator.precision)
         self._A, self._problem, self._counted = A, altered(problem, imprecision=coarsest.imprecision), A.passes
         self.precision, self.is_too_imprecise = coarsest.precision, coarsest.precision > max(options.tol, EPS)
-        self.options = replace(options, tol=coarsest.precision) if self.is_too_imprecise else options
+        self.options = (
+            replace(options, tol=coarsest.precision) if self.is_too_imprecise and not options.settle else options
+        )
 
     def close_count(self) -> float:
         """The passes since the last call."""
@@ -64,7 +58,9 @@ class Reporter:
 
     def result(self, penalty: Penalty, ending: Ending, dual: Array, intercept: Any, penalty_dual: Any = None) -> Result:
         found, verdict = ending.seen.found, ending.seen.found.verdict
-        status = STALLED if ending.status == CONVERGED and self.is_too_imprecise else ending.status
+        status, last = ending.status, ending.last
+        if status == CONVERGED and self.is_too_imprecise:
+            status = SETTLED if self.options.settle else STALLED
         result = Result(
             x=found.x[: self._A.shape[1]].copy(),
             dual=dual,
@@ -83,6 +79,7 @@ class Reporter:
             penalty_dual=penalty_dual,
             _causes=ending.causes,
             _verdict=verdict,
+            _last=State(np.zeros(0), last.dual, multipliers=last.multipliers) if last and last.multipliers else None,
             _problem=altered(self._problem, penalty=penalty),
         )
         return self._problem.shaped(result)
@@ -100,9 +97,10 @@ class Reporter:
         histories = (
             dict(zip(history, row, strict=True)) for row in zip(*(v[:, None] for v in history.values()), strict=True)
         )
+        duals: Any = [None] * len(problems) if batch.dual is None else batch.dual
         numbers = np.column_stack([batch.residual, intercepts]).tolist()
         rows = zip(
-            batch.x[:, : self._A.shape[1]], batch.dual, batch.verdicts.each(), numbers, histories, problems, strict=True
+            batch.x[:, : self._A.shape[1]], duals, batch.verdicts.each(), numbers, histories, problems, strict=True
         )
         return [
             problem.shaped(
@@ -155,7 +153,7 @@ def _history(batch: batches.Batch, seconds: float) -> dict[str, Array]:
 
 def side_by_side(results: list[Result], loss: Loss) -> Result:
     """Those of the columns of the loss's data as one result, which is as good as the worst of them."""
-    worst = max(results, key=lambda result: (not result.converged, result.gap or 0.0))
+    worst = max(results, key=lambda result: (not result.converged, result.status != SETTLED, result.gap or 0.0))
     history = {name: np.concatenate([result.history[name] for result in results]) for name in worst.history}
     history["column"] = np.repeat(np.arange(len(results)), [len(result.history["error"]) for result in results])
     data = [result._problem.loss.b if result.clipped is None else result.clipped for result in results]
@@ -169,6 +167,7 @@ def side_by_side(results: list[Result], loss: Loss) -> Result:
         passes=sum(result.passes for result in results),
         intercept=np.array([result.intercept for result in results]) if worst._problem.intercept else 0.0,
         history=history,
+        _last=None,
         clipped=None if all(result.clipped is None for result in results) else np.array(data).T,
         penalty_dual=None if worst.penalty_dual is None else [result.penalty_dual for result in results],
         _problem=altered(worst._problem, loss=loss),
@@ -196,12 +195,14 @@ def _advice(result: Result) -> str:
         return f"rounding allows no more progress on this data; loosen tol to {2 * error:.0e}"
     if result.status == LIMIT and error <= _NEARLY:
         advice += f"; or loosen tol to {2 * error:.0e}"
+    if result.status in (LIMIT, OUT_OF_TIME) and not result._problem.penalty.has_prox:
+        advice += "; or pass settle=1e-3, for a picture without a proof"
     return advice + '; or use method="auto"' * (result.method != "auto" and result.status in (LIMIT, DIVERGED))
 
 
 def announce(result: Result, tol: float, category: type[Warning] = ConvergenceWarning) -> Result:
     """Warn about an answer that has no proof, at the line of the caller's own code."""
-    if not result.converged:
+    if not result.converged and result.status != SETTLED:
         gap = f", gap {result.gap:.1e}" if result.gap is not None and result.gap < np.inf else ""
         depth, frame = 1, sys._getframe()
         while frame.f_back and frame.f_globals.get("__name__", "").startswith("paperlib."):

@@ -3,20 +3,22 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import cache, partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.altered import altered
 from paperlib.core.arrays import Array
+from paperlib.core.audience import progress_bar
 from paperlib.core.driver import State
 from paperlib.core.loss import Smooth
 from paperlib.core.operators.base import Operator
 from paperlib.core.penalty import Penalty
-from paperlib.core.result import INFEASIBLE, LIMIT, STALLED, Preview, Result
+from paperlib.core.status import INFEASIBLE, LIMIT, OUT_OF_TIME, STALLED
 from paperlib.core.threads import sharing_cores
 from paperlib.engine import questions
 from paperlib.engine.follow import RUNNING, Ending, Rules, follow
@@ -25,14 +27,16 @@ from paperlib.engine.plan import Note, Step, steps
 from paperlib.engine.routes import Start
 from paperlib.engine.working_set import batches
 from paperlib.engine.working_set.rounds import WorkingSet
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 from paperlib.problems import methods, outliers
 from paperlib.problems.checks import Options
 from paperlib.problems.explanation import Plan
 from paperlib.problems.folding import Folding
 from paperlib.problems.problem import Problem
 from paperlib.problems.reporter import Reporter, side_by_side
+from paperlib.problems.result import Preview, Result
 
+_SLOW_PROOF = 5.0  # seconds, after which the progress bar mentions `settle`
 _TIGHTENING = 10  # of `tol`, if a clipped problem's proof falls short for the given data
 
 
@@ -40,20 +44,25 @@ class Solver:
     """The intercept multiplies `column`, by default all ones."""
 
     def __init__(
-        self, A: Operator, problem: Problem, options: Options, x0: Array | None = None, column: Array | None = None
+        self,
+        A: Operator,
+        problem: Problem,
+        options: Options,
+        x0: Array | None = None,
+        column: Array | None = None,
+        earlier: State | None = None,
     ) -> None:
         self.problem, self.asked, self._A, self._column = problem, options, A, column
         self._reporter = Reporter(A, problem, options)
         self.options = self._reporter.options
-        self._fold(outliers.first_clipping(problem.loss), x0)
+        self._fold(outliers.first_clipping(problem.loss), x0, earlier)
 
-    def _fold(self, clipping: outliers.Clipping | None, x0: Array | None) -> None:
+    def _fold(self, clipping: outliers.Clipping | None, x0: Array | None, earlier: State | None = None) -> None:
         problem = self.problem if clipping is None else altered(self.problem, loss=clipping.loss)
         folding = Folding(self._A, problem, self._column, self._reporter.precision, self.options.is_auto)
         self._clipping, self._folding, self.form = clipping, folding, folding.form
-        self.start = Start(
-            _usable(self.form, self.form.A.zeros(self.form.loss.b) if x0 is None else folding.unknowns(x0))
-        )
+        x = self.form.A.zeros(self.form.loss.b) if x0 is None else folding.unknowns(x0)
+        self.start = Start(_usable(self.form, x), earlier=earlier)
 
     def plan(self, count: int = 1) -> Plan:
         """For a path of `count` values of μ, or for each column of b."""
@@ -90,10 +99,10 @@ class Solver:
     def _follow(self, penalty: Penalty, tol: float, max_iter: float) -> Ending:
         form, options = self._folding.with_penalty(self.form, penalty), self.options
         disprove = cache(partial(questions.infeasibility, form, tol)) if form.loss.constraint else None
-        with ExitStack() as stack, sharing_cores():
-            bar = stack.enter_context(_bar(options.method.name)) if options.progress else None
+        shown = progress_bar(True, desc=options.method.name, unit="it") if options.progress else nullcontext()
+        with shown as bar, sharing_cores():
             watch = partial(self._watch, penalty, bar) if options.progress or options.callback else None
-            rules = Rules(tol, max_iter, options.deadline, watch, options.callback is not None, disprove)
+            rules = Rules(tol, max_iter, options.settle, watch, options.callback is not None, disprove)
             ending = follow(form, self._steps(form, penalty), self.start, rules)
         self.form = ending.seen.form
         self.start = Start(ending.seen.found.x, ending.seen.run.working_set, self.start.solves)
@@ -101,7 +110,9 @@ class Solver:
 
     def _watch(self, penalty: Penalty, bar: Any, now: Ending) -> bool:
         if bar is not None:
-            bar.set_postfix_str(f"error {now.seen.found.verdict.error:.1e}, tol {self.options.tol:.0e}", refresh=False)
+            words = f"error {now.seen.found.verdict.error:.1e}, tol {self.options.tol:.0e}"
+            is_slow = self.form.is_split and self.options.settle is None and bar.format_dict["elapsed"] > _SLOW_PROOF
+            bar.set_postfix_str(words + "; settle=1e-3 needs no proof" * is_slow, refresh=False)
             bar.update(now.iterations - bar.n)
         if self.options.callback is None:
             return False
@@ -138,23 +149,26 @@ class Solver:
             return "it is for method auto, on real data in double precision"
         return batches.obstacle(self.form, count, is_side_by_side)
 
-    def path(self, penalty: Penalty, factors: Array) -> list[Result]:
+    def path(self, penalty: Penalty, factors: Array, duals: bool = True) -> list[Result]:
         """For the penalty times each of the descending `factors`: in batches as far as that goes, else one by one."""
         results, self.start = list[Result](), self.start._replace(solves=len(factors))
         with sharing_cores():
             while len(results) < len(factors):
-                if not self._why_no_batch(len(factors)) and time.perf_counter() < self.options.deadline:
-                    results += self._in_batches(penalty, factors[len(results) :])
-                results += [self.solve(penalty.times(factor)) for factor in factors[len(results) :][:1]]
+                if not self._why_no_batch(len(factors)) and not clock.is_late():
+                    results += self._in_batches(penalty, factors[len(results) :], duals)
+                if len(results) < len(factors):
+                    result = self.solve(penalty.times(factors[len(results)]))
+                    results.append(result if duals else altered(result, dual=None, penalty_dual=None, _last=None))
         return results
 
-    def _in_batches(self, penalty: Penalty, factors: Array) -> Iterator[Result]:
+    def _in_batches(self, penalty: Penalty, factors: Array, duals: bool) -> Iterator[Result]:
         began, form = time.perf_counter(), self._folding.with_penalty(self.form, penalty)
         ws = self.start.working_set or WorkingSet(form, self.start.x, self.start.solves)
         problems = (altered(self.problem, penalty=penalty.times(factor)) for factor in factors)
-        for batch in batches.along_path(ws, form, factors, self.options.tol):
+        for batch in batches.along_path(ws, form, factors, self.options.tol, duals):
             yield from self._results(batch, list(islice(problems, len(batch.x))), time.perf_counter() - began)
-            if (began := time.perf_counter()) > self.options.deadline:
+            began = time.perf_counter()
+            if clock.is_late():
                 break
         self.start = Start(ws.state.x, ws, self.start.solves)
 
@@ -184,7 +198,7 @@ class Solver:
         if batch:
             starts, found = batch.x, self._results(batch, problems, seconds)
             holding = batch.verdicts.hold(self.options.tol)
-            results = [result if holds else None for result, holds in zip(found, holding, strict=True)]
+            results = [result if holds else _if_too_late(result) for result, holds in zip(found, holding, strict=True)]
             for result in filter(None, results) if self.options.callback else ():
                 self.options.callback(result)  # type: ignore[misc]
         return [
@@ -200,7 +214,8 @@ class Solver:
 
     def _unfolded(self, batch: batches.Batch) -> tuple[batches.Batch, Array]:
         """With the dual points of the user's own problem, and the intercepts."""
-        return batch._replace(dual=self._folding.dual(batch.dual.T).T), self._folding.intercept(batch.x.T)
+        dual = None if batch.dual is None else self._folding.dual(batch.dual.T).T
+        return batch._replace(dual=dual), self._folding.intercept(batch.x.T)
 
     def mu_max(self, penalty: Penalty) -> float:
         """The least factor on the penalty's μ at which it is zero at the solution, which becomes the next start."""
@@ -221,7 +236,6 @@ def _usable(form: StandardForm, x: Array) -> Array:
     return x if form.box is None else form.box.clip(x)
 
 
-def _bar(method: str) -> Any:
-    from tqdm import tqdm  # tqdm.auto warns in a notebook that lacks ipywidgets
-
-    return tqdm(desc=method, unit="it", delay=0.5)
+def _if_too_late(result: Result) -> Result | None:
+    """Return a batch's unproved result as it stands, if no time is left to solve it alone."""
+    return altered(result, converged=False, status=OUT_OF_TIME) if clock.is_late() else None

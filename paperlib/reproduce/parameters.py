@@ -13,6 +13,7 @@ from IPython.core.inputtransformer2 import TransformerManager
 
 from paperlib.reproduce.source_code import digest
 
+_NOT_FINITE = re.compile(r"[+-]?(inf(inity)?|nan)", re.IGNORECASE)
 _LONGEST_FOLDER = 60  # characters
 _PLAIN = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.List, ast.Tuple, ast.Dict, ast.operator, ast.unaryop, ast.Load)
 
@@ -97,7 +98,7 @@ def parse_overrides(pairs: list[list[str]], notebooks: Mapping[str, Path]) -> di
             spelt = text.capitalize() if text.isalpha() else text
             value = text if kind is str else _evaluate(ast.parse(spelt, mode="eval").body)
         except (ValueError, TypeError, ArithmeticError, SyntaxError):
-            value = text
+            value = float(text) if kind is not str and _NOT_FINITE.fullmatch(text) else text
         if (kind, type(value)) in ((float, int), (list, tuple)):
             value = kind(value)
         if type(value) is not kind and known[name] is not None:

@@ -9,8 +9,8 @@ from typing import Any
 
 import joblib
 
-import paperlib
 from paperlib.reproduce.catalogue import repository
+from paperlib.version import __version__
 
 MODIFIED = "-modified"  # ends the commit of a tree with uncommitted changes to the code
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "scikit-learn", "celer", "skglm", "spgl1")
@@ -44,6 +44,6 @@ def _commit() -> str:
 @cache
 def provenance() -> dict[str, Any]:
     """The versions, the CPU and the commit."""
-    versions = {"python": platform.python_version(), "paperlib": paperlib.__version__}
+    versions = {"python": platform.python_version(), "paperlib": __version__}
     versions |= {name: found.version for name in _PACKAGES for found in metadata.distributions(name=name)}
     return {"versions": versions, "cpu": _cpu(), "commit": _commit()}

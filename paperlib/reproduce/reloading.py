@@ -9,12 +9,12 @@ import sysconfig
 import time
 from collections.abc import Iterable
 
-import paperlib
+from paperlib.version import IMPORTED_AT
 
 _INSTALLED = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 
 _stamps: dict[str, tuple[int, int] | None] = {}  # each file's time and size when it was loaded; None if that is unknown
-_last_look = paperlib._IMPORTED_AT
+_last_look = IMPORTED_AT
 
 
 def source_file(module: str) -> str | None:

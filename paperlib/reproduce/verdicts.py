@@ -66,7 +66,8 @@ def lead(ratios: Any) -> str:
     """Put the ratios of a rival's cost to a method's into words, with their median."""
     ratios = np.asarray(ratios, float)
     wins = f"{np.sum(ratios > 1)} of {len(ratios)}"
-    return f"ahead in {wins} cases (the rival needs {np.median(ratios):.2f} times as much)"
+    rival = f"needs {middle:.2f} times as much" if (middle := np.median(ratios)) < np.inf else "does not get there"
+    return f"ahead in {wins} cases (the rival {rival})"
 
 
 def time_lead(seconds: Any, products: Any) -> str:

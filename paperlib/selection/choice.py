@@ -1,9 +1,9 @@
 """From held-out losses to a μ. `cross_validate` and the estimators both choose this way."""
 
-import math
 from typing import NamedTuple
 
 from paperlib.core.arrays import Array
+from paperlib.core.paired import standard_errors
 
 RULES = "min", "1se"
 LEVEL = 1e-3  # held-out losses within this share are the same
@@ -26,11 +26,6 @@ class Choice(NamedTuple):
 def check_rule(rule: str) -> None:
     if rule not in RULES:
         raise ValueError(f"unknown rule {rule!r}: choose from {', '.join(RULES)}")
-
-
-def standard_errors(losses: Array) -> Array:
-    """Of the mean over the folds, which are the last axis."""
-    return losses.std(axis=-1) / math.sqrt(max(losses.shape[-1] - 1, 1))
 
 
 def choose(mus: Array, losses: Array) -> Choice:

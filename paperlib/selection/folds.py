@@ -10,20 +10,27 @@ from paperlib.core.arrays import Array
 from paperlib.core.loss import Loss
 from paperlib.core.numbers import whole_number
 from paperlib.core.operators.base import Operator
+from paperlib.core.status import OUT_OF_TIME, SETTLED
 from paperlib.problems.checks import Options
 from paperlib.problems.outliers import Clipping, first_clipping
 from paperlib.problems.problem import Problem
 from paperlib.problems.solver import Solver
 
 
-def splits(folds: Any, problem: Problem, seed: int) -> list[tuple[Array, Array]]:
+def splits(folds: Any, problem: Problem, seed: int, groups: Any = None) -> list[tuple[Array, Array]]:
     """For each fold, the weights of the measurements that it fits and of those that it holds out."""
     loss = problem.loss
     weights = np.broadcast_to(loss.weights, len(loss.b))
-    if isinstance(folds, numbers.Number):
+    if groups is not None and np.size(groups := np.ravel(groups)) != len(weights):
+        raise ValueError(f"groups must have a label for each of the {len(weights)} measurements, not {groups.size}")
+    if groups is not None and not (isinstance(folds, numbers.Number) or hasattr(folds, "split")):
+        raise ValueError("groups applies only if folds is a number or a splitter")
+    if isinstance(folds, numbers.Number) and groups is not None:
+        folds = _of_whole_groups(whole_number(folds, "folds", least=2), groups, weights > 0, seed)
+    elif isinstance(folds, numbers.Number):
         folds = _drawn(whole_number(folds, "folds", least=2), loss, weights > 0, seed)
     elif hasattr(folds, "split") and not isinstance(folds, str):
-        folds = list(folds.split(np.zeros((len(weights), 1)), loss.b))
+        folds = list(folds.split(np.zeros((len(weights), 1)), loss.b, *[groups] * (groups is not None)))
     folds = folds if hasattr(folds, "__array__") or not np.iterable(folds) else list(folds)
     if isinstance(folds, list) and all(isinstance(each, tuple | list) and len(each) == 2 for each in folds):
         masks = [tuple(_mask(part, len(weights)) for part in pair) for pair in folds]
@@ -35,11 +42,22 @@ def splits(folds: Any, problem: Problem, seed: int) -> list[tuple[Array, Array]]
         )
     pairs = [(weights * train, weights * test) for train, test in masks]
     for number, (train, test) in enumerate(pairs, 1):
-        if not (train.any() and test.any()) or (train * test).any():
+        if test.any() and (not train.any() or (train * test).any()):
             raise ValueError(f"fold {number} must fit some measurements, and hold out others")
-    if not pairs:
-        raise ValueError("folds is empty")
+    if not (pairs := [(train, test) for train, test in pairs if test.any()]):  # a fold may lie in a gap of the record
+        raise ValueError("folds is empty, or none of them holds out a measurement")
     return pairs
+
+
+def _of_whole_groups(count: int, groups: Array, is_counted: Array, seed: int) -> Array:
+    """Return a fold for each measurement, dealing the groups out at random."""
+    names, places = np.unique(groups, return_inverse=True)
+    order = np.random.default_rng(seed).permutation(np.unique(places[is_counted]))
+    if len(order) < count:
+        raise ValueError(f"there are {count} folds, but only {len(order)} groups")
+    labels = np.zeros(len(names), int)
+    labels[order] = np.arange(len(order)) % count
+    return labels[places]
 
 
 def _drawn(count: int, loss: Loss, is_counted: Array, seed: int) -> Array:
@@ -77,7 +95,7 @@ class Fold:
         self.is_certified = True
 
     def held_out_loss(self, factor: float) -> float:
-        """Scaled up to all the measurements."""
+        """Return the loss, scaled up to all the measurements. Raises TimeoutError once `max_seconds` are over."""
         penalty, problem = self._penalty.times(self._share * factor), self._problem
         if problem.is_several:
             result = Solver(self._A, altered(problem, penalty=penalty), self._options).all_columns()
@@ -85,7 +103,9 @@ class Fold:
             if self._solver is None or not penalty.has_dual:  # without convexity, start as the final solve will
                 self._solver = Solver(self._A, problem, self._options)
             result = self._solver.solve(penalty)
-        self.is_certified &= result.converged
+        self.is_certified &= result.converged or result.status in (SETTLED, OUT_OF_TIME)
+        if result.status == OUT_OF_TIME:
+            raise TimeoutError
         with np.errstate(over="ignore"):
             return self._scale * self._score(self._A @ result.x + result.intercept)
 

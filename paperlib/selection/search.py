@@ -11,8 +11,9 @@ import numpy as np
 
 from paperlib.core.arrays import Array, inner
 from paperlib.core.operators.base import Operator
+from paperlib.core.paired import standard_errors
 from paperlib.problems.problem import Problem
-from paperlib.selection.choice import LEVEL, standard_errors
+from paperlib.selection.choice import LEVEL
 
 _STRIDE = 4.0  # the factor on μ between the scout's places
 _REACH = 1e12  # and the largest from the first guess

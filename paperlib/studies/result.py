@@ -10,6 +10,7 @@ import numpy as np
 
 from paperlib.atomic import write_text
 from paperlib.core.arrays import Array
+from paperlib.core.audience import printable
 from paperlib.judging.entries import DOES_NOT_APPLY
 from paperlib.judging.lane import COSTS
 from paperlib.studies import remarks, saved
@@ -209,7 +210,9 @@ class Study:
     def __repr__(self) -> str:
         from paperlib.display import tables
 
-        return f"{tables.as_plain_text(self._shown())}\n{self._remarks()}".rstrip()
+        shown = self._shown()
+        shown = shown.assign(**{name: shown[name].map(printable) for name in self._measures(None)})
+        return f"{tables.as_plain_text(shown)}\n{self._remarks()}".rstrip()
 
     def _repr_html_(self) -> str:
         from paperlib.display import tables

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import chain, product
 from typing import TYPE_CHECKING, Any
 
-from paperlib.core.audience import is_watched
+from paperlib.core.audience import progress_bar
 from paperlib.core.driver import State
 from paperlib.core.numbers import finite, whole_number
 from paperlib.judging import entries
@@ -80,7 +80,6 @@ def study(
     ([1.0, 1.0], ['tau'])
     """
     import pandas as pd
-    from tqdm import tqdm
 
     from paperlib.studies.runs import Protocol
     from paperlib.studies.schedule import Schedule
@@ -101,8 +100,7 @@ def study(
     total = len(cases) * (len(seeds) * len(methods) + len(apart) * len(contested))
     workers = workers if workers is None else whole_number(workers, "workers")
 
-    is_shown = is_watched() if progress is None else progress
-    with tqdm(total=total, desc="study", unit="run", delay=0.5, disable=not is_shown) as bar:
+    with progress_bar(progress, total=total, desc="study", unit="run") as bar:
         schedule = Schedule(protocol, cases, store, workers, scheduler, bar.update)
         fixed = [methods[label].fixed(each) for label, each in variants]
         names = schedule.names(fixed)

@@ -75,7 +75,7 @@ def test_failures_stay_in_the_means_and_are_said(found):
     assert (row.iterations, row.iterations_std) == pytest.approx(
         (cut.table.iterations.mean(), cut.table.iterations.std())
     )
-    assert "≥" in repr(cut)
+    assert ">=" in repr(cut)
     assert "failed" in repr(cut)
     assert "textbf" not in cut.to_latex()
 

@@ -18,6 +18,8 @@ RELEASES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in 
 
 # These defaults were 1e-6. They are now worked out, and are still that for every problem of those releases.
 WORKED_OUT = {("paperlib.reference.compare", "rtol"), ("paperlib.check", "tol")}
+# And this was "products", which it still is wherever every method has them.
+WORKED_OUT |= {("paperlib:Race.plot", "against"), ("paperlib:Study.plot", "against")}
 
 
 def released(kind):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
@@ -61,3 +62,23 @@ def test_later_releases_results_and_estimators(version):
 def test_a_newer_format_is_refused():
     with pytest.raises(ValueError, match="newer paperlib"):
         Lasso().__setstate__({"format_version": 99})
+
+
+@pytest.mark.parametrize("file", sorted(Path(__file__).parent.glob("samples_*.pickle")), ids=lambda file: file.stem)
+def test_every_public_object_of_each_release_can_be_used(file):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InconsistentVersionWarning)
+        samples = pickle.loads(file.read_bytes())
+    uses = {
+        "plot": lambda each: each.plot(ax=Figure().subplots()).has_data(),
+        "to_latex": lambda each: "tabular" in each.to_latex(),
+        "predict": lambda each: each.predict(np.ones((1, 5))).shape == (1,),
+        "diagnosis": lambda each: each.diagnosis,
+        "routes": lambda each: "working set" in each.routes,
+        "choices": lambda each: len(each.choices()) == 2,
+        "prox": lambda each: not getattr(each, "has_prox", True) or np.isfinite(each.prox(np.ones(12), 0.5)).all(),
+    }
+    assert len(samples) >= 7
+    for each in (*samples, *pickle.loads(pickle.dumps(samples))):
+        assert repr(each)
+        assert all(use(each) for name, use in uses.items() if hasattr(type(each), name)), type(each)

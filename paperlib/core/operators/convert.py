@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from paperlib.core import memory
 from paperlib.core.arrays import Array
 from paperlib.core.operators import narrow
 from paperlib.core.operators.base import Operator
@@ -36,6 +37,8 @@ def as_array(values: Any, name: str) -> Array:
         values = values.compute()  # converting it would drop a mask
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries: fill them in or remove them")
+    if scipy.sparse.issparse(values):
+        memory.require_dense(values, name)
     try:
         array = np.asarray(values.toarray() if scipy.sparse.issparse(values) else values)
         if array.dtype == object:
@@ -55,11 +58,12 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
         raise ValueError(f"{name} is empty: its shape is {shape}")
 
 
-def as_operator(A: Any, name: str = "A") -> Operator:
+def as_operator(A: Any, name: str = "A", *, is_rough: bool = False) -> Operator:
     """Wrap an array-like, a SciPy sparse matrix, a SciPy, PyLops or SigPy operator, a memory map or a Dask array.
 
     The result has `A @ x`, `A.H @ r`, `A.block(start, stop)`, `A.norm_squared` and `A.passes`. Contiguous arrays in
-    single or double precision, and CSC matrices in double precision, are used in place.
+    single or double precision, and CSC matrices in double precision, are used in place. An operator that `is_rough` may
+    have an adjoint that is only nearly right.
 
     Examples
     --------
@@ -70,13 +74,19 @@ def as_operator(A: Any, name: str = "A") -> Operator:
     """
     if isinstance(A, Operator):
         return A
-    operator = _wrapped(A, name)
+    operator = _wrapped(A, name, is_rough)
     if getattr(A, "dtype", None) in (np.float32, np.complex64):
         operator.entry_precision = float(np.finfo(np.float32).eps)
     return operator
 
 
-def _wrapped(A: Any, name: str) -> Operator:
+def _wrapped(A: Any, name: str, is_rough: bool) -> Operator:
+    parts = A if isinstance(A, tuple) else [A]
+    if any(callable(each) and not (hasattr(each, "shape") or hasattr(each, "ishape")) for each in parts):
+        raise ValueError(
+            f"{name} is a function, which does not say its shape: wrap it and its adjoint as "
+            "scipy.sparse.linalg.LinearOperator((rows, columns), function, adjoint)"
+        )
     if hasattr(A, "ishape") and hasattr(A, "oshape"):
         A = Shaped(A)
     elif type(A).__module__.startswith("xarray.") and hasattr(A, "data"):
@@ -86,7 +96,7 @@ def _wrapped(A: Any, name: str) -> Operator:
         A = as_array(A, name)
     _check_shape(tuple(A.shape), name)
     if hasattr(A, "matvec"):
-        return MatrixFree(A, name)
+        return MatrixFree(A, name, is_rough)
     dtype = _working_type(A.dtype, name)
     if is_dask:
         return Distributed(A)

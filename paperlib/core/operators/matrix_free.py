@@ -10,6 +10,7 @@ from paperlib.core.arrays import TINY, Array, inner, norm
 from paperlib.core.operators.base import Operator
 
 _ADJOINT_TOLERANCE = 1e-5  # loose enough for an operator that computes in single precision
+_ROUGH_TOLERANCE = 0.25  # and for one that interpolates differently from its adjoint, as radon and iradon do
 _DOUBLE, _SINGLE = 1e-12, 1e-9  # relative errors below the first are double precision's; above the second, single's
 _CLEAN = 1e-14  # products that agree this well with the adjoint's cannot be hiding coarser rounding
 _MARGIN = 2  # on an error that one probe has shown
@@ -42,9 +43,9 @@ class MatrixFree(Operator):
 
     stored = False
 
-    def __init__(self, source: Any, name: str) -> None:
+    def __init__(self, source: Any, name: str, is_rough: bool = False) -> None:
         super().__init__(source.shape, getattr(source, "dtype", None) or float)
-        self._source = source
+        self._source, self._is_rough, self._its_type = source, is_rough, self.dtype
         self.input_shape, self.output_shape = (tuple(getattr(source, key, ())) for key in ("dims", "dimsd"))
         rng = np.random.default_rng(0)
         r, x = (rng.standard_normal(size * (1 + self.is_complex)).view(self.dtype) for size in self.shape)
@@ -58,7 +59,7 @@ class MatrixFree(Operator):
             return np.column_stack([self._each_column(product, column) for column in v.T])
         self.passes += 1
         # Copies both ways: an operator may work in place, or return a buffer that it reuses.
-        return np.array(product(v.copy()), dtype=self.dtype).ravel()
+        return np.array(product(v.astype(self._its_type)), dtype=self.dtype).ravel()
 
     def _forward(self, x: Array) -> Array:
         return self._each_column(self._source.matvec, x)
@@ -88,15 +89,20 @@ class MatrixFree(Operator):
         """Relative. Random probes show an error of any kind, and Ax as a probe shows the full size of a wrong scale."""
         left, right = np.vdot(r, Ax).item(), np.vdot(Ar, x).item()
         size = max(norm(Ax) + norm(Ar), TINY)  # each product of random probes is about as large as a norm
-        if abs(left.real - right.real) > _ADJOINT_TOLERANCE * size:
+        tolerance = _ROUGH_TOLERANCE if self._is_rough else _ADJOINT_TOLERANCE
+        if abs(left.real - right.real) > tolerance * size:
             raise ValueError(
                 f"the adjoint of {name} is wrong: <r, {name} x> = {left:.6g} but <rmatvec(r), x> = {right:.6g}. "
                 "rmatvec must be the conjugate transpose, with the same normalisation"
+                + ". If it is only nearly so, settle= gives a picture without a proof"
+                * (not self._is_rough)
             )
         # Only the real parts need agree for a map that is linear over the reals. If its adjoint is real, so is x.
-        self.complex_linear = bool(abs(left.imag - right.imag) <= _ADJOINT_TOLERANCE * size)
+        self.complex_linear = bool(abs(left.imag - right.imag) <= tolerance * size)
         self.real_input = self.is_complex and not self.complex_linear and not Ar.imag.any()
         scale = inner(self._adjoint(Ax / size), x) * size / norm(Ax) ** 2 if Ax.any() else 1.0
+        if abs(scale - 1) > _ROUGH_TOLERANCE:
+            raise ValueError(f"the adjoint of {name} is wrong: rmatvec gives about {scale:.3g} times what it should")
         return max(abs(left.real - right.real) / size, abs(scale - 1))
 
     def _measure_precision(self, x: Array, r: Array, Ax: Array, Ar: Array, adjoint_error: float, name: str) -> None:
@@ -109,5 +115,7 @@ class MatrixFree(Operator):
         if adjoint_error > 10 * rounding:
             self.imprecision = f"the adjoint of {name} is wrong by about {adjoint_error:.0e}: correct its rmatvec"
         else:
+            if rounding > _SINGLE and getattr(self._source, "dtype", None) in (np.float32, np.complex64):
+                self._its_type = self._source.dtype  # it would only convert what is in double precision
             kind = "in single precision (float32 or complex64), " if rounding > _SINGLE else ""
             self.imprecision = f"{name} computes {kind}to about {rounding:.0e}: make it work in double precision"

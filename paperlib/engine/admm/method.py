@@ -13,7 +13,7 @@ Stop. The caller stops it, by the duality gap.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -27,10 +27,10 @@ from paperlib.engine.first_order.scaling import balancing, epochs
 from paperlib.engine.form import StandardForm, Term
 from paperlib.engine.maps import Map
 
-_RELAXATION = 1.8  # α: a larger one speeds up slow modes, but at two the quick ones no longer decay
+RELAXATION = 1.8  # α: a larger one speeds up slow modes, but at two the quick ones no longer decay
 _REDUCTION, _CG_STEPS = 0.3, 20  # of an inexact x-step's residual: more accuracy saves fewer products than it costs
-_FIRST_EPOCH = 5  # iterations before β is first changed
-_BALANCE, _DUAL_BALANCE = 1.5, 0.4  # β moves towards this multiple of ‖Δu‖/‖Δz‖; the second if u needs correcting,
+FIRST_EPOCH = 5  # iterations before β is first changed
+BALANCE, _DUAL_BALANCE = 1.5, 0.4  # β moves towards this multiple of ‖Δu‖/‖Δz‖; the second if u needs correcting,
 _LARGEST_CHANGE, _LARGEST_DRIFT = 4, 1e8  # by at most this factor at once, and this factor in all
 _JITTER = 1e-3  # of the rough solution that sets the first β
 _LONG_STEP = 10  # of a loss's prox from zero, in its own units, which lands near its minimum
@@ -47,13 +47,23 @@ class Iterate(State):
         return [beta * (v - z) for z, v, beta in zip(self.zs, self._vs, self._betas, strict=True)]
 
 
+def copies_of(form: StandardForm) -> list[Term]:
+    """Return the penalty's terms, and then one for any bounds."""
+    zero = form.data_map.zero
+    return list(form.terms) + ([] if form.box is None else [Term(Map(Identity(len(zero)), zero), form.box)])
+
+
+def fitting(multipliers: Sequence[Array], zs: list[Array]) -> list[Array]:
+    """Return an earlier run's multipliers if there is one for each of these copies, and else zeros."""
+    fits = [(u.shape, u.dtype) for u in multipliers] == [(z.shape, z.dtype) for z in zs]
+    return list(multipliers) if fits else [np.zeros_like(z) for z in zs]
+
+
 class Splitting:
     """ADMM's own state: its linear system, and a term for each gₖ, the bounds and the loss."""
 
     def __init__(self, form: StandardForm) -> None:
-        self.form, self.copies = form, list(form.terms)
-        if form.box is not None:
-            self.copies.append(Term(Map(Identity(len(form.data_map.zero)), form.data_map.zero), form.box))
+        self.form, self.copies = form, copies_of(form)
         self.system = systems.choose([form.data_map, *(K for K, _ in self.copies)], self._first_weights(), form.grid)
         if not form.loss.quadratic:
             self.copies.insert(0, Term(form.data_map, form.loss))
@@ -89,18 +99,22 @@ class Splitting:
         return State(x, theta, fitted=fitted, multipliers=tuple(us))
 
 
-def admm(splitting: Splitting, x: Array) -> Iterator[Iterate]:
+def admm(splitting: Splitting, start: State) -> Iterator[Iterate]:
     """Epochs of fixed β. Between them each β moves towards the ratio that balances the progress of z and u."""
     system, loss, first_weights = splitting.system, splitting.form.loss, splitting.system.weights.copy()
-    balance = _BALANCE if splitting.form.data_map.is_identity else _DUAL_BALANCE
-    zs = [K @ x + 0 * loss.b if g is loss else K @ x for K, g in splitting.copies]
-    yield (iterate := Iterate(x, zs, zs, splitting.betas))
-    for length in epochs(_FIRST_EPOCH):
+    balance = BALANCE if splitting.form.data_map.is_identity else _DUAL_BALANCE
+    zs = [K @ start.x + 0 * loss.b if g is loss else K @ start.x for K, g in splitting.copies]
+    us = fitting([-start.dual] * (not loss.quadratic) + list(start.multipliers), zs)
+    vs = [z + u / beta for z, u, beta in zip(zs, us, splitting.betas, strict=True)]
+    yield (iterate := Iterate(start.x, zs, vs, splitting.betas))
+    for length in epochs(FIRST_EPOCH):
         before = iterate.zs, iterate.subgradients()
         steps = _steps(splitting, iterate.x, *before)
         for iterate in itertools.islice(steps, length):
             yield iterate
-        changes = list(map(partial(_change, balance), splitting.betas, iterate.zs, iterate.subgradients(), *before))
+        changes = list(
+            map(partial(change_of_beta, balance), splitting.betas, iterate.zs, iterate.subgradients(), *before)
+        )
         if any(max(change, 1 / change) > system.hysteresis for change in changes):
             weights = system.weights * ([1.0] * loss.quadratic + changes)
             system.weigh(np.clip(weights, first_weights / _LARGEST_DRIFT, first_weights * _LARGEST_DRIFT))
@@ -120,7 +134,7 @@ def _steps(splitting: Splitting, x: Array, zs: list[Array], us: list[Array]) -> 
         else:
             step, residual = system.solve(rhs - Sx, _REDUCTION, _CG_STEPS)
             x, Sx = x + step, rhs - residual
-        vs = [_moved(v, _RELAXATION, K @ x, z) for (K, _), z, v in zip(copies, zs, vs, strict=True)]
+        vs = [_moved(v, RELAXATION, K @ x, z) for (K, _), z, v in zip(copies, zs, vs, strict=True)]
         zs = [g.prox(v, 1 / beta) for (_, g), v, beta in zip(copies, vs, betas, strict=True)]
         yield Iterate(x, zs, vs, betas)
 
@@ -134,6 +148,7 @@ def _moved(start: Array, factor: float, to: Array, origin: Array) -> Array:
     return out
 
 
-def _change(balance: float, beta: float, z: Array, u: Array, old_z: Array, old_u: Array) -> float:
+def change_of_beta(balance: float, beta: float, z: Array, u: Array, old_z: Array, old_u: Array) -> float:
+    """Return the factor on β that balances the moves of z and u over an epoch."""
     primal, dual, rounding = beta * norm(z - old_z), norm(u - old_u), NEGLIGIBLE * (beta * norm(z) + norm(u))
     return 1.0 if max(primal, dual) <= rounding else balancing(primal, balance * dual, _LARGEST_CHANGE)

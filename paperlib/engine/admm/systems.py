@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from paperlib.core import clock
 from paperlib.core.arrays import TINY, Array, inner, norm
 from paperlib.core.dense_factor import DIRECT_LIMIT, dense_factor
 from paperlib.core.sparse_factor import sparse_factor
@@ -64,7 +65,7 @@ class System(ABC):
                 break
             x += size / curvature * direction
             residual -= size / curvature * image
-            if norm(residual) <= enough:
+            if norm(residual) <= enough or clock.is_late():
                 break
         return x, residual
 

@@ -12,7 +12,7 @@ import numpy as np
 from paperlib.core.arrays import Array, as_reals, scale_rows
 from paperlib.core.jit import helper, kernel
 from paperlib.core.operators.composed import unit_factors
-from paperlib.penalties._separable import Convex
+from paperlib.penalties.separable import Convex
 
 _MEMORY = 5  # pairs of a step and its change of gradient: more model the curvature better, at two vectors each
 _CURVED = 1e-3  # a pair is used if its cosine on the face is above this; a flatter one would give a huge step

@@ -24,7 +24,7 @@ from paperlib.engine.first_order.scaling import column_factors
 from paperlib.engine.form import StandardForm
 from paperlib.engine.mu_search import MuSearch
 from paperlib.losses import Ball, LeastSquares
-from paperlib.penalties._separable import Convex
+from paperlib.penalties.separable import Convex
 
 _SHORTER, _TRIES = 0.3, 12  # of the line search, in which each try costs a product
 _SHRINK = 0.4  # the largest change of μ,

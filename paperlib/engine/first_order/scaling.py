@@ -13,7 +13,7 @@ from paperlib.core.operators.base import Operator
 from paperlib.core.operators.composed import Scaled, unit_factors
 from paperlib.core.penalty import Penalty
 from paperlib.engine.form import StandardForm
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 Method = Callable[[float, State], Iterator[State]]  # from a penalty β and a start to the iterates
 

@@ -10,10 +10,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import EPS, ROUNDING, TINY, Array, magnitudes
 from paperlib.core.driver import State
 from paperlib.core.operators.convert import as_operator
-from paperlib.engine.budget import Budget
 from paperlib.engine.form import StandardForm
 from paperlib.engine.interior_point import stacking, systems
 from paperlib.engine.interior_point.mehrotra import Iterate, mehrotra
@@ -25,18 +25,14 @@ _ROUGH = 1e-2  # the error from which missing columns are looked for: sooner, mo
 _KEPT, _FREE_ROUNDS = 0.7, 3  # the violation from which a column stays; after so many rounds the set only grows
 
 
-def interior_point(
-    layout: stacking.Layout, form: StandardForm, x: Array, tol: float, budget: Budget
-) -> Iterator[State]:
+def interior_point(layout: stacking.Layout, form: StandardForm, x: Array, tol: float) -> Iterator[State]:
     """On all the columns. A zero of Dx cannot be put in, so it takes a few more steps to set those apart."""
     near = tol**_FURTHER if form.is_split else _NEAR * tol
     yield State(x, 0 * form.loss.b)
-    yield from (state for state, _ in _candidates(layout, form, near, budget))
+    yield from (state for state, _ in _candidates(layout, form, near))
 
 
-def _candidates(
-    layout: stacking.Layout, form: StandardForm, near: float, budget: Budget
-) -> Iterator[tuple[State, float]]:
+def _candidates(layout: stacking.Layout, form: StandardForm, near: float) -> Iterator[tuple[State, float]]:
     """Yield the iterates whose relative error is below `near`, each with that error; and then the best of all."""
     # At an exact fit the objective is only noise. So is an error this small, which is then worth the verifier's look.
     K, noise = layout.K, form.loss.magnitude() * (near * EPS if form.loss.linear_beyond else ROUNDING)
@@ -46,7 +42,7 @@ def _candidates(
             for iterate in mehrotra(K, factor, np.zeros(K.n)):
                 best = best if best and not iterate.error <= best.error else iterate
                 error = max(iterate.error - noise, 0.0) / max(iterate.objective, TINY)
-                if error <= near or budget.is_late:
+                if error <= near or clock.is_late():
                     yield _candidate(K, form, iterate, with_zeros=True), error
         if best is not None and math.isfinite(best.error):
             yield _candidate(K, form, best, with_zeros=False), 0.0
@@ -66,7 +62,7 @@ def _candidate(K: stacking.Stack, form: StandardForm, iterate: Iterate, with_zer
     return State(x if form.box is None else form.box.clip(x), -iterate.u[K.data_rows], multipliers=tuple(us))
 
 
-def on_a_working_set(form: StandardForm, x: Array, tol: float, budget: Budget, largest: float) -> Iterator[State]:
+def on_a_working_set(form: StandardForm, x: Array, tol: float, largest: float) -> Iterator[State]:
     """For a penalty on single entries. It ends if the rows and the set's columns both outnumber `largest`."""
     A, f, (m, n) = form.A, form.f, form.A.shape
     yield (start := form.state_at(x))
@@ -84,11 +80,11 @@ def on_a_working_set(form: StandardForm, x: Array, tol: float, budget: Budget, l
         if not 0 < min(m, len(index)) <= largest:
             return
         part = StandardForm(A if len(index) == n else as_operator(A.columns(index)), form.loss, f.on(index))
-        for state, error in _candidates(stacking.layout(part), part, _ROUGH if len(index) < n else _NEAR * tol, budget):
+        for state, error in _candidates(stacking.layout(part), part, _ROUGH if len(index) < n else _NEAR * tol):
             x, correlation = np.zeros(n), A.H @ state.dual
             x[index], violations = state.x, np.where(is_used, f.ratios(correlation), 0)
             is_short = bool((violations[~is_held] > 1 + error).any())
-            if is_short or error <= _NEAR * tol or budget.is_late:
+            if is_short or error <= _NEAR * tol or clock.is_late():
                 yield State(x, state.dual, correlation=correlation)
             if is_short:
                 break

@@ -23,7 +23,7 @@ from paperlib.core.box import ends
 from paperlib.core.operators.convert import as_matrix
 from paperlib.engine.form import StandardForm
 from paperlib.engine.maps import envelope
-from paperlib.penalties._separable import Convex
+from paperlib.penalties.separable import Convex
 
 _WIDEST_BAND = 64  # beyond this many diagonals a general sparse factor is the quicker
 _MOST_BORDER = 50  # columns that are eliminated apart, at one solve each

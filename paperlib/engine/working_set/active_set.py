@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import EPS, Array
 from paperlib.core.box import ends
 from paperlib.core.jit import helper, kernel
@@ -22,7 +23,7 @@ from paperlib.core.penalty import Penalty
 from paperlib.core.threads import split
 from paperlib.engine.working_set import cholesky
 from paperlib.engine.working_set.submatrix import Submatrix
-from paperlib.penalties._separable import Convex, Separable
+from paperlib.penalties.separable import Convex, Separable
 
 _NOISE = 4 * EPS  # of a correlation, relative to the terms that it sums
 _FIRST_BLOCK, _LARGEST_BLOCK = 4, 64  # columns let in at once; in between, twice as many as stayed the last time
@@ -40,6 +41,7 @@ class Lasso(NamedTuple):
     low: Array
     high: Array
     tol: float
+    alarm: Array  # of `max_seconds`
 
 
 def applies(f: Penalty, x: Array) -> bool:
@@ -84,7 +86,9 @@ def side_by_side(A: Submatrix, f: Separable, cs: Array, xs: Array, tol: float) -
 
 def lasso_on(A: Submatrix, f: Separable, tol: float) -> Lasso:
     k = A.shape[1]
-    return Lasso(A.gram, np.full(k, f.row_mu), np.full(k, f.curvature()), *ends(f.box, k), float(tol))
+    return Lasso(
+        A.gram, np.full(k, f.row_mu), np.full(k, f.curvature()), *ends(f.box, k), float(tol), clock.current().alarm
+    )
 
 
 @kernel
@@ -127,7 +131,7 @@ def minimise(
     block, idle = _FIRST_BLOCK * (size == 0), 0  # a warm start first settles on its own support
     for _ in range(_ROUNDS_PER_COLUMN * (k + 1)):
         count, is_stationary = _violators(f, factor, x, g, signs, norms, new, excess)
-        if (is_stationary and not count) or idle == _REFINEMENTS:
+        if (is_stationary and not count) or idle == _REFINEMENTS or f.alarm[0]:
             return size, is_stationary and not count
         count = _worst(new, excess, count, min(count, max(block, _FIRST_BLOCK * is_stationary)))
         size = cholesky.append(R, order, size, f.gram, diagonal, new[:count])

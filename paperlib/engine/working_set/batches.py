@@ -6,22 +6,23 @@ each problem its duality gap. Arrays have a row for each problem.
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import Array, magnitudes
 from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.driver import State
 from paperlib.core.loss import Likelihood
 from paperlib.core.operators.base import Operator
-from paperlib.core.verifier import Verdicts, gram_correlations
+from paperlib.core.verifier import Verdicts, gram_correlations, gram_products
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set import active_set, newton_path
 from paperlib.engine.working_set.inner import NEAR
 from paperlib.engine.working_set.rounds import MARGIN, WorkingSet, is_worth_a_gram_matrix
 from paperlib.engine.working_set.submatrix import Submatrix
-from paperlib.penalties._separable import Convex, Separable
+from paperlib.penalties.separable import Convex, Separable
 
 ROUTE = "batch"
 
@@ -37,14 +38,14 @@ class Batch(NamedTuple):
     """What a `Certificate` holds, for several problems."""
 
     x: Array
-    dual: Array
+    dual: Any  # None if the dual points are not kept
     verdicts: Verdicts
     residual: Array
 
     def first(self, count: int) -> "Batch":
         """Return the batch of the first few problems."""
         verdicts = Verdicts(*(part[:count] for part in self.verdicts))
-        return Batch(self.x[:count], self.dual[:count], verdicts, self.residual[:count])
+        return Batch(self.x[:count], None if self.dual is None else self.dual[:count], verdicts, self.residual[:count])
 
 
 def obstacle(form: StandardForm, count: int, is_side_by_side: bool) -> str:
@@ -74,7 +75,7 @@ class _Trial(NamedTuple):
     columns: Array  # that it was solved on
 
 
-def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -> Iterator[Batch]:
+def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float, duals: bool = True) -> Iterator[Batch]:
     """Certified solutions for the penalty times each of the descending `factors`.
 
     A batch that lacked a column is solved again from there, with the columns that its correlations name. The iterator
@@ -86,13 +87,15 @@ def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
     while True:
         ws.admit(f, scores, NEAR)
         now, x = factors[:length], ws.state.x
-        trial = _quadratic(ws, form, now, tol) if ws.loss.quadratic else _smooth(ws, form, scores, before, now, tol)
-        if trial is None:
+        trial = (
+            _quadratic(ws, form, now, tol, duals) if ws.loss.quadratic else _smooth(ws, form, scores, before, now, tol)
+        )
+        if trial is None or (clock.is_late() and not trial.batch.verdicts.hold(tol)[0]):
             return
         reached, done = len(trial.batch.x), int(np.argmin(np.append(trial.batch.verdicts.hold(tol), False)))
         if done:
             ws.state, before = trial.state(done - 1), trial.batch.x[done - 2] if done > 1 else x
-            yield trial.batch.first(done)
+            yield trial.batch.first(done) if duals else trial.batch._replace(dual=None).first(done)
         if not len(factors := factors[done:]):
             return
         length = min(math.ceil(_GROWTH * length if done == len(now) else (length + done) / 2), longest)
@@ -115,7 +118,7 @@ def _forecast(ws: WorkingSet, f: Separable, factors: Array, correlations: Array,
     return np.maximum(expected, ws.violations(f.times(factors[-1]), correlations[-1]))
 
 
-def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -> _Trial | None:
+def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float, duals: bool) -> _Trial | None:
     A, loss, f, index, weight = ws.A, ws.loss, form.f, ws.index, ws.loss.lipschitz
     if not 0 < len(index) <= DIRECT_LIMIT or (f.curvature().any() and ws.columns.factor.size > _REFACTORED):
         return None
@@ -123,15 +126,17 @@ def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float) -
     xs, reached = active_set.along_path(ws.columns, f.on(index), c[index], x, factors / weight, MARGIN * tol)
     if not reached:
         return None
-    full, residuals = _padded(ws, index, xs[:reached]), _residuals(ws.columns.operator, xs[:reached], loss.b)
+    full, factors = _padded(ws, index, xs[:reached]), factors[:reached]
     gram = ws.columns.gram if np.array_equal(index, np.arange(A.shape[1])) else None
-    last = loss.b - residuals[-1]
-    batch, correlations = _certified(form, factors[:reached], full, residuals, gram, tol)
+    found = None if duals or gram is None else _certified_by_the_gram(form, factors, full, gram, tol)
+    batch, correlations = found or _certified(
+        form, factors, full, _residuals(ws.columns.operator, xs[:reached], loss.b), gram, tol
+    )
     if weight != 1:
         correlations *= weight
 
     def state(k: int) -> State:
-        fitted = last if k == reached - 1 else ws.columns.operator @ xs[k]
+        fitted = ws.columns.operator @ xs[k]
         return State(full[k].copy(), -loss.gradient(fitted), fitted=fitted, correlation=correlations[k])
 
     return _Trial(batch, correlations, state, index)
@@ -185,6 +190,17 @@ def _residuals(A: Operator, xs: Array, b: Array) -> Array:
     return np.subtract(b, fitted, out=fitted)
 
 
+def _certified_by_the_gram(
+    form: StandardForm, factors: Array, xs: Array, gram: Array, tol: float
+) -> tuple[Batch, Array] | None:
+    """Have them judged without forming a residual; None if the Gram matrix is not accurate enough for that."""
+    b, c, norms = form.loss.b, form.correlation_at_zero / form.loss.lipschitz, form.A.column_norms
+    sizes, products = gram_products(gram, norms, c, xs, b)
+    if (correlations := gram_correlations(gram, norms, c, xs, b, sizes, MARGIN * tol)) is None:
+        return None
+    return Batch(xs, None, form.verifier().batch(factors, xs, products, sizes, correlations)[0], sizes), correlations
+
+
 def _certified(
     form: StandardForm, factors: Array, xs: Array, residuals: Array, gram: Array | None, tol: float
 ) -> tuple[Batch, Array]:
@@ -198,6 +214,7 @@ def _certified(
         correlations = gram_correlations(gram, A.column_norms, c, xs, loss.b.T, sizes, MARGIN * tol)
     if correlations is None:
         correlations = np.ascontiguousarray((A.H @ residuals.T).T)
-    verdicts, scales = form.verifier().batch(factors, xs, residuals, sizes, correlations)
+    products = np.vecdot(np.atleast_2d(loss.b.T), residuals)
+    verdicts, scales = form.verifier().batch(factors, xs, products, sizes, correlations)
     residuals *= (1 / scales)[:, None]
     return Batch(xs, residuals, verdicts, sizes), correlations

@@ -13,13 +13,14 @@ from functools import partial
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import Array, inner
 from paperlib.core.box import ends
 from paperlib.core.jit import kernel
 from paperlib.engine.working_set.block_sweeps import block_grams, sweep_blocks
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.engine.working_set.sweeps import Compiled, by_columns, sweep_dense, sweep_entries
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _MEMORY = 6  # sweeps between extrapolations: more of them extrapolate better, and less often
 _SHIFT = 1e-10  # on the Gram matrix of the steps: it bounds the weights, and so the rounding that they amplify
@@ -44,6 +45,7 @@ def coordinate_descent(
 
     (x, tracked), past = parts(iterate), np.empty((_MEMORY, len(iterate)), iterate.dtype)
     sweep, is_settled = _sweep(A, f, weight, use_gram, x, tracked), False
+    alarm = clock.current().alarm
     for count in range(sweeps):
         if count and count % _MEMORY == 0:
             new_x, new_tracked = parts(new := _anderson_weights(past.view(float), x.nbytes // 8) @ past[1:])
@@ -55,6 +57,8 @@ def coordinate_descent(
         if (is_settled := sweep(everything) <= accuracy) and everything:
             return x, True
         past[count % _MEMORY] = iterate
+        if alarm[0]:
+            break
     return x, False
 
 

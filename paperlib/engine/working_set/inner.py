@@ -1,29 +1,45 @@
-"""The problem restricted to the working set.
+"""The problem restricted to the working set, and the one place where its solver is chosen.
 
-A squared error with a convex penalty gets `descend`, or semismooth Newton once that has stalled. Another smooth loss
-gets the proximal Newton method (Lee, Sun and Saunders, 2014): with the curvature W at z = Ax, solve
+| Loss          | Penalty                         | Solver                                                          |
+| squared error | real lasso or elastic net       | the active-set method, or coordinate descent while it is cheaper |
+| squared error | groups, joint or complex        | block coordinate descent                                         |
+| other smooth  | convex                          | proximal Newton, with one of those two for each step             |
+| any smooth    | concave                         | coordinate descent for the support, Newton's method on it        |
+
+Coordinate descent needs no set-up and is quick on columns that are nearly orthogonal. The active-set method needs the
+Gram matrix and a factor, and is quick on any. So where that set-up is costly, the first runs until it has cost as much.
+Semismooth Newton takes over from a convex descent that has stalled.
+
+The proximal Newton method (Lee, Sun and Saunders, 2014) takes the curvature W at z = Ax, solves
 
     x⁺ = argmin ½‖W^½(Ax⁺ − z) + W^−½∇loss(z)‖² + f(x⁺),
 
-and search along x⁺ − x. A concave penalty alternates between choosing the support and settling on it.
+and searches along x⁺ − x.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from paperlib.core import clock
 from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, norm, support
 from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.loss import Smooth
 from paperlib.engine.budget import Meter
+from paperlib.engine.form import StandardForm
+from paperlib.engine.working_set import active_set
 from paperlib.engine.working_set.coordinate_descent import coordinate_descent
-from paperlib.engine.working_set.descent import Accuracy, descend
 from paperlib.engine.working_set.semismooth_newton import semismooth_newton
 from paperlib.engine.working_set.submatrix import Submatrix
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 NEAR = 0.9  # the violation from which a zero column is solved on: near misses cost sweeps now, and save a pass later
 _WORTH_NEWTON = 1e-4  # a looser tolerance belongs to a stage on the way, which a stalled descent serves well enough
 _LIVE_SHARE = 0.6  # the live columns are solved alone if they are at most this share of the submatrix,
 _COSTLY_GRAM = 1 << 22  # and its Gram matrix would cost more than this
+_PATIENCE = 8  # a set-up that costs fewer sweeps than this is done at once,
+_FREE_SET_UP = 1 << 19  # and so is one that costs less than putting it off
+_FACTOR_SPEED = 10  # a factor of s columns, and the updates that follow, cost about s³ over this
 
 _FIRST_FORCING = 0.03  # the accuracy of the first Newton step's subproblem: a rougher one is quicker, and gains less
 _ARMIJO = 1e-4  # the share of the predicted decrease that a step must achieve
@@ -33,6 +49,24 @@ _LESS_DAMPING, _MORE_DAMPING = 0.3, 3.0  # after a full step, and after a shorte
 
 _MOST_STEPS = 100  # of any loop here; the working set's next round goes on from there
 _TANGENTS = 5  # convex solves on one support, before coordinate descent may change it: more may polish a wrong one
+
+
+class Accuracy(NamedTuple):
+    """One accuracy, as each method measures it."""
+
+    relative: float  # of the correlations, as a share of μ
+    move: float  # of Ax, by any block in a sweep
+
+
+def in_words(form: StandardForm) -> str:
+    """Name the solver that the table above gives this form."""
+    if not form.f.has_dual:
+        return "coordinate descent and Newton's method"
+    is_exact = active_set.applies(form.f, form.A.zeros(form.loss.b))
+    descent = (
+        "the active-set method, or coordinate descent while that is cheaper" if is_exact else "block coordinate descent"
+    )
+    return descent if form.loss.relaxed().quadratic else f"proximal Newton steps, each by {descent}"
 
 
 class InnerSolver:
@@ -65,7 +99,7 @@ class InnerSolver:
             levels = levels[levels > 0]
             scale = float(levels.sum()) / len(levels) if len(levels) else norm(residual) / np.sqrt(len(x))
             x, reached = self._descend(A, residual, f, x, Accuracy(tol, max(tol * scale, EPS * norm(b))))
-            if reached and not self.needs_newton:
+            if (reached and not self.needs_newton) or clock.is_late():
                 return x, None
             self.needs_newton = True
             if tol > _WORTH_NEWTON:
@@ -171,6 +205,26 @@ class InnerSolver:
         return x
 
 
+def descend(
+    A: Submatrix, residual: Array, f: Separable, x: Array, accuracy: Accuracy, weight: float = 1.0
+) -> tuple[Array, bool]:
+    """Descend from x, where b − Ax = `residual`. Returns the point, and whether it is as accurate as asked."""
+    is_exact = active_set.applies(f, x) and A.shape[1] <= DIRECT_LIMIT
+    if is_exact or A.has_cheap_gram_sweeps:
+        set_up = A.gram_cost + is_exact * max(int(np.count_nonzero(x)) ** 3 - A.factor.size**3, 0) / _FACTOR_SPEED
+        if set_up > _FREE_SET_UP and (sweeps := int(set_up / max(A.sweep_cost, 1))) >= _PATIENCE:
+            new, reached = coordinate_descent(A, residual, f, x, accuracy.move, weight, sweeps)
+            if reached or clock.is_late():
+                return new, reached
+            x, residual = new, residual - A.operator @ (new - x)
+        gram = A.gram
+        if is_exact:
+            c = A.operator.H @ residual + gram @ x
+            solutions, count = active_set.along_path(A, f, c, x, np.array([weight]), accuracy.relative)
+            return solutions[0], count == 1
+    return coordinate_descent(A, residual, f, x, accuracy.move, weight)
+
+
 def _live_columns(f: Separable, x: Array, violations: Array) -> Array:
-    """Those that are in use, or close to it."""
+    """Return the columns that are in use, or close to entering."""
     return ((violations >= NEAR) | (f.sizes(x) > 0)).nonzero()[0]

@@ -20,7 +20,7 @@ from paperlib.engine.working_set import active_set, cholesky
 from paperlib.engine.working_set.active_set import Lasso
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.engine.working_set.sweeps import by_columns, correlation_of, subtract_column
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _STEPS = 25  # for one μ; more would cost as much as a new Hessian
 _LARGEST_FACTOR = 2.0  # by which the curvature may differ from the Hessian's

@@ -9,7 +9,7 @@ from paperlib.core.conjugate_gradients import conjugate_gradients
 from paperlib.core.dense_factor import DIRECT_LIMIT
 from paperlib.core.jit import kernel
 from paperlib.engine.working_set.submatrix import CG_STEPS, Submatrix
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _RTOL = 1e-3  # of conjugate gradients: the step need not be exact
 _EXPLICIT_ENTRIES = 1 << 24  # the largest A·√D that is written out

@@ -12,6 +12,7 @@ Stop. The caller stops it. It ends by itself once the residual is only rounding,
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from paperlib.engine.mu_search import MuSearch
 from paperlib.engine.working_set.rounds import MARGIN, WorkingSet
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.losses import Ball
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _SHRINK = 0.25  # the factor on μ while the constraint is out of reach: a smaller one has fewer, but harder, stages
 _LARGEST_FACTOR = 10  # on μ or on 1/μ, in one stage; further off, the last point is a poor start
@@ -48,28 +49,53 @@ def pareto(ws: WorkingSet, form: StandardForm, tol: float, meter: Meter) -> Iter
     yield ws.state
     mu_max = f.mu_max(form.correlation_at_zero, ws.steps()) or 1.0
     solved_at = _warm_mu(ws, f, mu_max) if ws.state.x.any() else mu_max
-    search, accuracy, stages = MuSearch(_SHRINK * solved_at, _LARGEST_FACTOR), _ROUGH, 0
-    is_in_reach = False
-    while search.mu > _SMALLEST_MU * mu_max and stages < _STAGES and not (stages and _fits_to_rounding(ws, ball)):
-        violation, solved_at = _solve_stage(ws, f, search.mu, solved_at, accuracy, meter), search.mu
+    stages = _Stages(MuSearch(_SHRINK * solved_at, _LARGEST_FACTOR), ws, ball, tol)
+    while stages.go_on(mu_max):
+        mu = stages.search.mu
+        violation, solved_at = _solve_stage(ws, f, mu, solved_at, stages.accuracy, meter), mu
         candidate, ratio = (ws.state, None) if violation > _UNSETTLED else _extrapolate(ws, ball, f, tol)
         yield candidate
         if meter.spend(1):
             return
-        if violation > _UNSETTLED or (is_in_reach and violation > 1 and ratio is not None):  # a column is missing
-            continue
-        if ratio is not None and not is_in_reach:
-            is_in_reach, accuracy = True, min(_ROUGH, MARGIN * tol)
-            search.mu *= ratio if ball.sigma and 1 / _JUMP < ratio < _JUMP else 1
-            search.last = None
-            continue
-        if is_in_reach and violation <= 1:
-            search.bracket(is_too_large=norm(ws.state.dual) > ball.sigma)
-        if ratio is not None and not _blames_mu(ws.state.x, candidate.x, ratio if ball.sigma else 1.0):
-            ws.inner.needs_newton |= accuracy < MARGIN**2 * tol
-            accuracy = max(MARGIN * accuracy, EPS)
-        search.advance(_SHRINK if ratio is None else ratio, by_secant=ratio is not None and ball.sigma > 0)
-        stages += 1
+        stages.plan_the_next(candidate, violation, ratio)
+
+
+@dataclass
+class _Stages:
+    """The μ and the accuracy of the next stage."""
+
+    search: MuSearch
+    ws: WorkingSet
+    ball: Ball
+    tol: float
+    accuracy: float = _ROUGH
+    count: int = 0
+    is_in_reach: bool = False  # whether some stage's line has met the constraint
+
+    def go_on(self, mu_max: float) -> bool:
+        is_exact = self.count > 0 and _fits_to_rounding(self.ws, self.ball)
+        return self.search.mu > _SMALLEST_MU * mu_max and self.count < _STAGES and not is_exact
+
+    def plan_the_next(self, candidate: State, violation: float, ratio: float | None) -> None:
+        """Learn from a candidate that was not good enough. If a column was missing, the same stage is run again."""
+        if violation > _UNSETTLED or (self.is_in_reach and violation > 1 and ratio is not None):
+            return
+        if ratio is not None and not self.is_in_reach:
+            self._turn_accurate(ratio)
+            return
+        if self.is_in_reach and violation <= 1:
+            self.search.bracket(is_too_large=norm(self.ws.state.dual) > self.ball.sigma)
+        if ratio is not None and not _blames_mu(self.ws.state.x, candidate.x, ratio if self.ball.sigma else 1.0):
+            self.ws.inner.needs_newton |= self.accuracy < MARGIN**2 * self.tol
+            self.accuracy = max(MARGIN * self.accuracy, EPS)
+        self.search.advance(_SHRINK if ratio is None else ratio, by_secant=ratio is not None and self.ball.sigma > 0)
+        self.count += 1
+
+    def _turn_accurate(self, ratio: float) -> None:
+        """The constraint has come within reach. A rough stage's `ratio` is trusted only if it is modest."""
+        self.is_in_reach, self.accuracy = True, min(_ROUGH, MARGIN * self.tol)
+        self.search.mu *= ratio if self.ball.sigma and 1 / _JUMP < ratio < _JUMP else 1
+        self.search.last = None
 
 
 def _fits_to_rounding(ws: WorkingSet, ball: Ball) -> bool:

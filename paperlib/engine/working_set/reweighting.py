@@ -8,7 +8,7 @@ from paperlib.engine.budget import Meter
 from paperlib.engine.dual_search import DualSearch
 from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set.rounds import WorkingSet, rounds
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _ROUNDS, _SETTLED = 10, 0.02  # they end early once x moves by less than this share
 _TOL = 1e-4  # of each round; the points are only compared with each other

@@ -27,7 +27,7 @@ from paperlib.engine.form import StandardForm
 from paperlib.engine.working_set import active_set
 from paperlib.engine.working_set.inner import NEAR, InnerSolver
 from paperlib.engine.working_set.submatrix import Submatrix
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 # Columns that a round may add at first: a third of the rows, within these. More save passes, and slow the inner solve.
 _SMALLEST_BATCH, _LARGEST_BATCH = 30, 300

@@ -25,7 +25,7 @@ from paperlib.engine.dual_search import DualSearch
 from paperlib.engine.working_set.newton_system import newton_solve
 from paperlib.engine.working_set.submatrix import Submatrix
 from paperlib.losses import LeastSquares
-from paperlib.penalties._separable import Separable
+from paperlib.penalties.separable import Separable
 
 _PROXIMAL_STEPS, _NEWTON_STEPS, _LINE_STEPS = 80, 30, 40  # limits, which only rounding makes a run reach
 _FIRST_STEP, _LONGEST_STEP = 10.0, 1e12  # t, for unit columns; beyond that the Newton system is singular to rounding

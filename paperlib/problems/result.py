@@ -10,10 +10,6 @@ import numpy as np
 
 from paperlib.core.arrays import Array, support
 
-CONVERGED, INFEASIBLE = "converged", "infeasible"
-LIMIT, STALLED, DIVERGED, CALLBACK = "iteration limit reached", "stalled", "diverged", "stopped by the callback"
-OUT_OF_TIME = "time limit reached"
-
 
 class ConvergenceWarning(UserWarning):
     """A solver stopped without a proof that its answer is right."""
@@ -32,7 +28,7 @@ class Result:
         that is larger. None if the penalty is not convex, or has no conjugate
     residual : ‖Ax − b‖; for the logistic and Poisson losses, the distance of the fitted means from the data
     converged : whether the certificate holds to `tol`
-    status : "converged", "infeasible", or why the solver stopped short
+    status : "converged", "infeasible", "settled", or why the solver stopped short
     iterations : of the named method, or rounds of `auto`
     method : as asked for
     route : the name of the route that gave the answer; for a paper's method, its own name
@@ -65,6 +61,7 @@ class Result:
     clipped: Array | None = None
     _causes: tuple[str, ...] = ()  # of a failure, for its warning
     _verdict: Any = None  # the verifier's, for any clipped data; for several columns it has a bound for each
+    _last: Any = None  # the multipliers of a sum's last iterate, from which `x0=result` goes on
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.get("format_version", 1) > Result.format_version:
