@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - cxx-compiler  # for celer, a peer in the benchmarks, where it has no wheel
   - jupyterlab
   - pip:
       - --editable .[test]

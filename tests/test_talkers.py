@@ -50,6 +50,7 @@ def test_an_upright_panel():
     np.testing.assert_allclose([*found.angles, *found.elevations], [20, -15], atol=5)
 
 
+@pytest.mark.filterwarnings("ignore:no source was found")
 def test_noise_has_no_talker(rng):
     assert not len(located(rng.standard_normal((4, 48_000))).angles)
 

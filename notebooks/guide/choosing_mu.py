@@ -44,11 +44,14 @@ trend = Trend(1, times)
 found = paperlib.cross_validate(None, Huber(b, 0.4), trend, progress=False)
 found
 
+# %% [markdown]
+# The search stays near the minimum. For the picture we ask for a far wider range, in which both kinds of error show.
+
 # %%
 x, knots = found.result.x, trend.knots(found.result.x)
 figure, (left, right) = style.panels(1, 2)
-found.plot(left)
-style.plain_log_ticks(left.xaxis)
+wide = paperlib.cross_validate(None, Huber(b, 0.4), trend, found.best * 2.0 ** np.arange(-10, 8), progress=False)
+wide.plot(left)
 right.plot(times, b, ".", color="0.75", markersize=2, label="data")
 right.plot(times, truth, "--", color=style.RED, linewidth=1, label="truth")
 right.plot(times, x, "o-", markevery=knots, color=style.BLUE, label="fit, and its knots")

@@ -52,7 +52,8 @@ def objective_and_bound(x):
 # ## The working set
 #
 # A zero entry is optimal if its column's correlation with the residual is at most μ. A column above μ is a *violator*.
-# Each round admits the worst violators to a set, and solves the lasso on those columns alone, by coordinate descent.
+# Each round admits the worst violators to a set, and solves the lasso on those columns alone. `paperlib` does that by
+# the active-set method, which takes Newton steps on the non-zeros until one of them reaches zero.
 # Only the correlations need the whole of $A$, once in a round.
 
 # %%

@@ -105,7 +105,8 @@ lab.figure(figure, "mri", f"A {side}×{side} slice from {share:.0%} of its Fouri
 #
 # A real scanner listens with several coils at once. Each sees the image times its own smooth *sensitivity*, so together
 # they need fewer samples. Only the operator changes. Here the coils stand in a ring, and we keep whole lines of the
-# Fourier plane, as a scanner does: every fourth, and those at the centre.
+# Fourier plane, as a scanner does: every fourth, and those at the centre. Each product now costs a transform for each
+# coil, so we first ask only for the picture: `settle` stops once x has all but stopped moving.
 
 # %%
 places = 1.3 * np.exp(2j * np.pi * np.arange(coils) / coils)[:, None, None]
@@ -134,7 +135,8 @@ for axes, (name, maps) in zip(
 ):
     A = scanner(maps)
     b = A @ image.ravel() + noise * rng.standard_normal(2 * A.shape[0]).view(complex)
-    x = paperlib.solve(A, LeastSquares(b), TotalVariation(mu, shape), progress=False).x.reshape(shape)
+    picture = paperlib.solve(A, LeastSquares(b), TotalVariation(mu, shape), settle=1e-3, progress=False)
+    x = picture.x.reshape(shape)
     axes.imshow(np.abs(x), cmap="gray", vmin=0, vmax=1)
     axes.set_title(f"{name}: error {np.linalg.norm(x - image) / np.linalg.norm(image):.1%}")
 for axes in figure.axes:
@@ -142,6 +144,14 @@ for axes in figure.axes:
 lab.figure(
     figure, "mri_coils", f"Total variation from {lines.mean():.0%} of the lines, with one coil and with {coils}."
 )
+
+# %% [markdown]
+# A settled picture has no proof. Passing it as `x0` goes on from where it stopped.
+
+# %%
+proved = paperlib.solve(A, LeastSquares(b), TotalVariation(mu, shape), x0=picture, progress=False)
+print(f"{picture.status} after {picture.passes:.0f} products, and {proved.status} after {proved.passes:.0f} more")
+print(f"The proof moved x by {np.linalg.norm(proved.x - picture.x) / np.linalg.norm(proved.x):.2%}.")
 
 # %% [markdown]
 # With measured data the sensitivities are not given. A common estimate is each coil's image from the central lines

@@ -44,5 +44,5 @@ def irregular(count: int) -> Array:
 
 
 def as_reals(v: Array) -> Array:
-    """Each row as a real vector."""
+    """Return each row as a real vector."""
     return np.ascontiguousarray(v).reshape(len(v), -1).view(float)

@@ -19,7 +19,7 @@ class Box:
 
     @classmethod
     def checked(cls, bounds: Any, n: int) -> "Box":
-        """From the `bounds` of `solve`, for n unknowns. None is no bound."""
+        """Build the box of n unknowns from the `bounds` of `solve`. None is no bound."""
         if isinstance(bounds, str) or not hasattr(bounds, "__len__") or len(bounds) != 2:
             raise ValueError(f"bounds must be a pair (low, high), not {bounds!r:.60}")
         sides = zip(bounds, (-np.inf, np.inf), strict=True)
@@ -79,7 +79,7 @@ class Box:
         return self if len(self.low) == 1 else Box(self.low[index], self.high[index])
 
     def common_to(self, groups: list[Array]) -> "Box":
-        """For each group of rows, the bounds that all of them allow."""
+        """Return for each group of rows the bounds that all of them allow."""
         if len(self.low) == 1:
             return self
         return Box(
@@ -105,7 +105,7 @@ def ends(box: Box | None, count: int) -> tuple[Array, Array]:
 
 
 def _filled(side: Any, missing: float) -> Any:
-    """None is no bound, also among numbers."""
+    """Return one side of the bounds as numbers, with `missing` wherever it is None."""
     if isinstance(side, list | tuple) or (np.ndim(side) and np.asarray(side).dtype == object):
         return [_filled(each, missing) for each in side]
     return missing if side is None else side

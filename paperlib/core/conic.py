@@ -66,7 +66,7 @@ class Program:
         return z
 
     def less(self, z: Array, data: Array) -> Array:
-        """From here on, the `image` z stands for z − data."""
+        """Make the `image` z stand for z − data from here on."""
         self._constants[self._defining_rows[z.ravel()]] -= np.ascontiguousarray(data).view(float).ravel()
         return z
 
@@ -179,5 +179,5 @@ class Program:
         return self._values[v]
 
     def subgradient(self, z: Array) -> Array:
-        """Of the cost, by the `image` z."""
+        """Return the cost's subgradient with respect to the `image` z, once the program is solved."""
         return -self._duals[self._defining_rows[z]]

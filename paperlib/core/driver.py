@@ -26,7 +26,7 @@ class State:
     multipliers: tuple[Array, ...] = ()  # one for each term of a sum of penalties
 
     def copy(self) -> "State":
-        """One that a method which updates its arrays in place cannot change."""
+        """Return a copy that a method which updates its arrays in place cannot change."""
         return replace(self, x=np.copy(self.x), dual=np.copy(self.dual), y=None if self.y is None else np.copy(self.y))
 
     def __repr__(self) -> str:

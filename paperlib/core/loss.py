@@ -128,18 +128,18 @@ class Loss(ABC):
         return self._with(b=self.b - constant, baseline=self.baseline + np.median(np.abs(constant)))
 
     def flattened(self) -> Self:
-        """For data that are one image."""
+        """Return the loss with its data, which are one image, as a vector."""
         weights = self.weights if self.weights.size == 1 else np.broadcast_to(self.sample_weights, self.b.shape).ravel()
         return self._with(
             b=self.b.ravel(), weights=weights, offset=None if self.offset is None else self.offset.ravel()
         )
 
     def reweighted(self, weights: Array) -> Self:
-        """With some of its weights made zero."""
+        """Return the loss with these weights, which are its own with some made zero."""
         return self._with(weights=weights)
 
     def column(self, j: int) -> Self:
-        """For one column of a matrix b."""
+        """Return the loss of one column of a matrix b."""
         offset = None if self.offset is None else self.offset[:, j]
         return self._with(b=np.ascontiguousarray(self.b[:, j]), offset=offset)
 
@@ -237,7 +237,7 @@ class Likelihood(Smooth):
 
     @abstractmethod
     def terms(self, z: Array) -> Array:
-        """Each sample's loss, before its weight."""
+        """Return each sample's loss, before its weight."""
 
     @abstractmethod
     def dual_terms(self, theta: Array) -> Array:

@@ -46,7 +46,7 @@ def _group_limits() -> Iterator[int]:
 
 
 def in_words(size: float) -> str:
-    """Such as "1.2 GB"."""
+    """Put a number of bytes into words, such as "1.2 GB"."""
     power = min(int(math.log10(max(size, 1))) // 3, 4)
     return f"{size / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
 

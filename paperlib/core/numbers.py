@@ -36,7 +36,7 @@ def above(bound: float, value: Any, name: str) -> float:
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:
-    """One that is at least `least`."""
+    """Return the value as an int, and refuse it unless it is a whole number of at least `least`."""
     if isinstance(value, bool) or not (isinstance(value, int | np.integer) and value >= least):
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r:.40}")
     return int(value)

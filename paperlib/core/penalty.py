@@ -62,11 +62,11 @@ class Penalty(ABC):
         return np.arange(0)
 
     def terms(self, n: int) -> list[Any]:
-        """Of a penalty without a prox, the pairs (D, g) for an x of n entries."""
+        """Return the pairs (D, g) whose g(Dx) sum to a penalty without a prox, for an x of n entries."""
         return []
 
     def shared(self, values: Array) -> Array:
-        """For each row, the largest of `values` in its block."""
+        """Return for each row the largest of `values` in its block."""
         return np.full(len(values), values.max())
 
     @property
@@ -152,7 +152,7 @@ class Thresholding(Penalty):
 
     @abstractmethod
     def sizes(self, v: Array) -> Array:
-        """For each row, what the prox compares with its `cutoff`."""
+        """Return for each row what the prox compares with its `cutoff`."""
 
     @abstractmethod
     def cutoff(self, t: Steps) -> Array:
@@ -163,11 +163,11 @@ class Thresholding(Penalty):
         """The prox at v − t·gradient."""
 
     def correlation_bounds(self) -> Array:
-        """For each row, the μ that bounds its `sizes` in a dual point; zero if none does."""
+        """Return for each row the μ that bounds its `sizes` in a dual point; zero if none does."""
         return np.zeros(1)
 
     def ratios(self, correlation: Array, steps: Steps = 1.0) -> Array:
-        """Each row's correlation over the least that would move it off zero in one step."""
+        """Return each row's correlation over the least that would move it off zero in one step."""
         with np.errstate(over="ignore"):
             return self.sizes(correlation) / np.maximum(self.cutoff(steps) / steps, TINY)
 

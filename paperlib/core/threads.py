@@ -150,7 +150,7 @@ def interruptible(flops: float, function: Callable[..., T], *args: Any) -> T:
 
 
 def awaited(outcome: "Future[T]") -> T:
-    """Its result, in a way that Ctrl-C can interrupt."""
+    """Wait for its result, in a way that Ctrl-C can interrupt."""
     while not outcome.done():
         wait([outcome], _POLL)
     return outcome.result()

@@ -474,7 +474,7 @@ def _penalty_terms(
     high: Array,
     norms: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """For each row of a batch: f(x), the divisor that makes θ feasible, f*(v) with item 1, and ‖norms·x‖."""
+    """Return for each row of a batch f(x), the divisor that makes θ feasible, f*(v) with item 1, and ‖norms·x‖."""
     costs, scales, conjugates, lengths = np.zeros(len(xs)), np.ones(len(xs)), np.zeros(len(xs)), np.zeros(len(xs))
     for k in range(len(xs)):
         x, v, factor, cost, squares, charge, is_norm = xs[k], correlations[k], factors[k], 0.0, 0.0, 0.0, True

@@ -122,13 +122,13 @@ def _program(
 
 
 def _typical_norms(form: StandardForm) -> Array:
-    """Of the columns. Entries that the penalty ties together move alike, however their columns differ."""
+    """Return a norm for each column, which is one common norm where the penalty ties entries together."""
     norms = form.A.column_norms
     return np.sqrt(norms * form.f.shared(norms)) if not form.is_split else np.maximum(norms, np.median(norms))
 
 
 def _residual_size(form: StandardForm, guess: Array, closest: float) -> float:
-    """By how much Ax may still have to move."""
+    """Estimate by how much Ax may still have to move."""
     size = form.loss.normalised().size
     if not form.loss.is_of_a_difference:
         return size
@@ -136,7 +136,7 @@ def _residual_size(form: StandardForm, guess: Array, closest: float) -> float:
 
 
 def _unit(form: StandardForm, guess: Array, sizes: Array) -> float:
-    """About the least objective."""
+    """Estimate the least objective, which becomes the program's unit."""
     value = form.loss.value(form.A @ guess) + form.penalty(guess)
     if form.loss.constraint:
         return value or form.penalty(sizes * irregular(len(sizes))) / len(sizes) or 1.0

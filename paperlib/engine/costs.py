@@ -111,7 +111,7 @@ class Costs:
         return _if_it_fits(_CONIC.of(rows, entries, work), _CONIC_BYTES.of(rows, entries, fill))
 
     def in_steps(self, seconds: float) -> float:
-        """As many first-order iterations."""
+        """Return how many first-order iterations would take these seconds."""
         return seconds / _STEP.of(*self._sizes)
 
     @cached_property

@@ -94,7 +94,7 @@ class _Log:
         return found
 
     def is_better(self, new: Seen, old: Seen) -> bool:
-        """By the objective, unless that is a tie to `tol`, or a constraint makes it mean nothing."""
+        """Whether `new` has the lower objective; or the smaller error, in a tie or under a constraint."""
         ours, theirs = new.found.verdict, old.found.verdict
         is_tie = abs(ours.objective - theirs.objective) <= self.rules.tol * abs(ours.objective)
         if is_tie or new.form.loss.constraint or ours.violation or theirs.violation:
@@ -118,7 +118,7 @@ class _Log:
 
 
 def follow(form: StandardForm, planned: Iterable[Step | Note], given: Start, rules: Rules) -> Ending:
-    """Each route starts from the best point so far."""
+    """Take the planned routes in turn, each from the best point so far, until one ends the solve."""
     log, status = _Log(rules), STALLED
     with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported, once
         for step in planned:
@@ -126,7 +126,7 @@ def follow(form: StandardForm, planned: Iterable[Step | Note], given: Start, rul
                 if isinstance(step.words, Shortage):
                     log.causes[step.name] = f"{step.name}: {step.words}"
                 continue
-            if step.budget.is_used_up(log.work):
+            if step.budget.is_enough(log.work):
                 continue
             start = given if log.best is None else Start(log.best.found.x, earlier=log.best.state)
             try:

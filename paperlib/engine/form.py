@@ -93,7 +93,7 @@ class StandardForm:
         return self.at_zero.correlation
 
     def state_at(self, x: Array) -> State:
-        """With θ = −∇loss(Ax), or for a `Ball` the residual, and the correlations Aᴴθ."""
+        """Return the state at x, with θ = −∇loss(Ax), or for a `Ball` the residual, and the correlations Aᴴθ."""
         if not x.any():
             return self.at_zero
         fitted = self.A @ x

@@ -36,7 +36,7 @@ class Map:
         return image if self.rows is None else image[self.rows]
 
     def padded(self, u: Array) -> Array:
-        """With zeros in the other rows."""
+        """Return u as a vector of all the operator's rows, with zeros in the others."""
         if self.rows is None:
             return u
         full = np.zeros(self.operator.shape[0], u.dtype)
@@ -123,7 +123,7 @@ class Basis:
         return back(spectrum, s=self.grid, overwrite_x=True).ravel()
 
     def eigenvalues(self, K: Map) -> tuple[Any, bool]:
-        """Of the nearest diagonal form of KᴴK that was found, and whether that is KᴴK itself."""
+        """Return the eigenvalues of a diagonal form that is near KᴴK, and whether that is KᴴK itself."""
         if K not in self._known:
             self._known[K] = self._measure(K)
         return self._known[K]

@@ -125,16 +125,17 @@ def _unless(reason: str, step: Step) -> Step | Note:
 def _giving_way(route: r.Route, costs: Costs) -> Step:
     def note() -> str:
         words = [f"by {inner.in_words(costs.form)}"] if route in (r.WORKING_SET, r.PARETO, r.EXTRACTED) else []
-        words += ["until x settles"] * bool(route.hands_over_at)
-        return "; ".join(
-            words + [f"until the work of {costs.patience:.0f} iterations is spent"] * (costs.patience < math.inf)
-        )
+        if route.hands_over_at:
+            words.append("until x settles")
+        elif costs.patience < math.inf:
+            words.append(f"until the work of {costs.patience:.0f} iterations is spent")
+        return "; ".join(words)
 
     return Step(route, costs, Budget(costs.is_out_of_patience), note)
 
 
 def products_before_writing(form: StandardForm) -> float:
-    """Infinite if A is never to be written out."""
+    """Return the products after which a matrix-free A is written out; infinity if it never is."""
     A, entries = form.A, math.prod(form.A.shape)
     if A.stored or not A.complex_linear or (_why_no_columns(form) and _why_no_kinks(form)):
         return math.inf

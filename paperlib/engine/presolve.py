@@ -33,7 +33,7 @@ class Reduced(NamedTuple):
 
 
 def written_out(form: StandardForm) -> StandardForm:
-    """With A as a matrix, whose entries are computed when they are first read."""
+    """Return the form with A as a matrix, whose entries are computed when they are first read."""
     return StandardForm(WrittenOut(form.A), form.loss, form.f, precision=form.precision)
 
 

@@ -162,7 +162,7 @@ class SplitDualSearch:
     def _through_the_penalties(
         self, system: systems.System, weights: Array, theta: Array, us: list[Array], slack: Array
     ) -> Multipliers:
-        """One transform changes the uₖ. Differences cannot see a constant x, so θ takes care of that first."""
+        """Meet the dual equation by changing the uₖ. Differences cannot see a constant, so θ first takes that up."""
         A, excess = self.form.data_map, self._excess(theta, us, slack)
         ones = np.ones_like(A.zero)
         if not self.form.penalty(ones) and (size := norm(image := A @ ones)):

@@ -54,14 +54,13 @@ class _Limited(io.RawIOBase):
 
 
 def _encoding_of(sample: bytes) -> str:
-    """A table of numbers is no prose, so no reading is refused for looking like a mess."""
+    """A table of numbers is no prose, so no reading is refused for looking like a mess, and UTF-8 wins if it shows."""
     from charset_normalizer import from_bytes
 
-    if (
-        match := from_bytes(sample, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
-    ) is None:
+    matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    if not matches:
         raise ValueError("it is neither Unicode nor cp1252 text, nor in a format that paperlib reads: say --encoding")
-    return match.encoding
+    return max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0).encoding
 
 
 class Text:

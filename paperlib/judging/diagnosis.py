@@ -50,7 +50,7 @@ def implied_factor(judge: Judge, x: Array) -> float | None:
 
 
 def diagnose(judge: Judge, x: Array, intercept: Any, found: Verdict, tol: float) -> str:
-    """One sentence on an x that `found` has measured. It names a cause only if that has been shown."""
+    """Return a sentence on an x that `found` has measured. It names a cause only if that has been shown."""
     solution = judge.solution
     if not np.isfinite(x).all():
         return "x holds NaN or inf."

@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
 
 def tolerances(loosest: float = _LOOSEST) -> list[float]:
-    """Each a tenth of the one before. A solver's cost is that of the first whose answer is good enough."""
+    """Give the tolerances that a wrapped solver tries, each a tenth of the one before."""
     return [loosest * 0.1**k for k in range(round(math.log10(loosest / _FINEST)) + 1)]
 
 
@@ -88,7 +88,7 @@ class Iterates:
 
     @classmethod
     def of(cls, given: Any, label: Any) -> "Iterates":
-        """From an array, or a dict with that under "x" and any of COSTS."""
+        """Build them from an array, or a dict with that under "x" and any of COSTS."""
         named = dict(given) if isinstance(given, Mapping) else {"x": given}
         if "x" not in named or named.keys() - {"x", *COSTS}:
             raise ValueError(f"the iterates of {label} need the key 'x', and may have {', '.join(COSTS)}")
@@ -131,7 +131,7 @@ class Iterates:
 
 
 def labelled(methods: Any, takes_iterates: bool = False) -> dict[Any, Any]:
-    """From what a user gives, each as a `Method` or as `Iterates`."""
+    """Return the methods that a user gives by their labels, each as a `Method` or as `Iterates`."""
     if not isinstance(methods, Mapping):
         listed = [
             Method.of(each) for each in (methods if isinstance(methods, list | tuple | set | Iterator) else [methods])

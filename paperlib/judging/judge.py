@@ -42,7 +42,7 @@ class Judge:
         self._start: Array | None = None
 
     def varied(self, factor: float = 1.0, **changes: Any) -> "Judge":
-        """Of the problem with μ times `factor`, and other arguments."""
+        """Return the judge of the problem with μ times `factor`, and other arguments."""
         given = self._given | changes
         penalty = given["penalty"] if hasattr(given["penalty"], "times") else self.problem.penalty
         given["penalty"] = penalty.times(factor)

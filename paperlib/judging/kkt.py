@@ -47,7 +47,7 @@ class KKTJudge:
         self.has_gap = None not in self._conjugable
 
     def unknowns(self, point: Any) -> State:
-        """From (x, y, λ) or a `State`."""
+        """Return a point that is given as (x, y, λ) or as a `State`."""
         if isinstance(point, State):
             point = point.x, point.y, point.dual
         if not (isinstance(point, tuple | list) and len(point) == 3 and all(each is not None for each in point)):

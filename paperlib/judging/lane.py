@@ -84,7 +84,7 @@ class _OverBudget(BaseException):
 
 
 def _described(failure: BaseException) -> str:
-    """With the line of the method itself that led to it."""
+    """Put an exception into words, with the line of the method itself that led to it."""
     frames = [
         (frame.f_code, number)
         for frame, number in traceback.walk_tb(failure.__traceback__)

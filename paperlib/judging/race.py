@@ -16,6 +16,7 @@ from paperlib.judging.contests import contest, is_problem
 from paperlib.judging.lane import COSTS, Rules
 
 COLUMNS = ["problem", "method", "reached", *COSTS, "gap", "note", "objective", "cpu_seconds"]
+_LAST_SHOWN = "gap", "objective", "note"
 _CLEARLY_WORSE = 0.01  # the share by which a fixed point's objective may exceed the best that was found
 
 
@@ -75,10 +76,11 @@ class Race:
         return dict(zip(map(str, labels), np.where(np.isnan(costs), np.nan, ratios).T, strict=True))
 
     def _shown(self) -> Any:
-        """Without the columns that say nothing."""
+        """Return the table without the columns that say nothing."""
         idle = ["problem"] * (self.table.problem.nunique() == 1) + ["note"] * (not any(self.table.note))
         idle += ["objective"] * self.is_convex  # which an early release's table lacks
-        return self.table[sorted(self.table.columns.drop(idle, errors="ignore"), key=lambda name: name == "note")]
+        kept = self.table.columns.drop(idle, errors="ignore")
+        return self.table[sorted(kept, key=lambda name: _LAST_SHOWN.index(name) if name in _LAST_SHOWN else -1)]
 
     def to_latex(self, digits: int = 3) -> str:
         """The table, set to fit a page, with this many significant digits. It needs no package."""
@@ -174,7 +176,7 @@ def common_cost(table: Any, costs: Sequence[str] = ("products", "iterations", "s
 
 
 def demote_poor_fixed_points(rows: list[dict[str, Any]], ours: float) -> None:
-    """Without convexity even x = 0 can be a fixed point, so the objectives must decide too."""
+    """Mark runs with a clearly worse objective as not reached: without convexity, even zero may be a fixed point."""
     best = min([ours, *(row["objective"] for row in rows if row["reached"])])
     for row in rows:
         if row["reached"] and row["objective"] > best + _CLEARLY_WORSE * abs(best):

@@ -56,7 +56,7 @@ class Method:
 
     @classmethod
     def of(cls, method: Any) -> "Method":
-        """From a name, a function or a `Method`."""
+        """Return the `Method` for a name, a function or a `Method`."""
         return method if isinstance(method, cls) else cls(method)
 
     def is_named(self, *names: str) -> bool:
@@ -68,7 +68,7 @@ class Method:
         return {name: value for name, value in self.parameters.items() if isinstance(value, list) and name != "start"}
 
     def choices(self) -> list[dict[str, Any]]:
-        """Each combination of the candidates that the method's conditions allow."""
+        """Return each combination of the candidates that the method's conditions allow."""
         candidates = self.candidates
         if empty := [name for name, values in candidates.items() if not values]:
             raise ValueError(f"{self.name}: the list for {empty[0]} is empty")
@@ -174,7 +174,7 @@ def _complaint_of_a_rival(name: str, parameters: dict[str, Any]) -> str:
 
 
 def _is_number(value: Any) -> bool:
-    """None stands for a default."""
+    """Whether it is a finite number, or None for a default."""
     return value is None or (isinstance(value, numbers.Real | np.bool_) and bool(np.isfinite(float(value))))
 
 

@@ -38,7 +38,7 @@ class Problem:
     data_shape: tuple[int, ...] = ()  # and of the data, if they came as an image and were flattened
 
     def shaped(self, result: Result) -> Result:
-        """With x and the dual point in the caller's shapes."""
+        """Return the result with x and the dual point in the caller's shapes."""
         if not self.shape:
             return result
         x, dual = result.x.reshape(self.shape), None if result.dual is None else result.dual.reshape(self.data_shape)
@@ -54,7 +54,7 @@ class Problem:
         return (altered(self, loss=self.loss.column(j)) for j in range(self.loss.b.shape[1]))
 
     def evaluate(self, x: Array, z: Array) -> tuple[float, float]:
-        """At x, with z = Ax + c: the objective, and the relative violation of the loss's constraint."""
+        """Return the objective at x, and the relative violation of the loss's constraint. z is Ax + c."""
         f = self.penalty
         parts = zip(self.columns(), x.T, z.T, strict=True) if self.is_several else [(self, x, z)]
         values = np.array([(each.loss.value(fit) + f.value(u), each.loss.violation(fit)) for each, u, fit in parts])
@@ -138,7 +138,7 @@ def _check_kind(A: Operator, loss: Loss) -> None:
 
 
 def box_of(bounds: Any, positive: bool, n: int) -> Box | None:
-    """From those two keywords of `solve`."""
+    """Return the box that these two keywords of `solve` ask for, if any."""
     if bounds is None:
         return POSITIVE if positive else None
     box = Box.checked(bounds, n)
@@ -162,7 +162,7 @@ def _is_identity(A: Operator) -> bool:
 
 
 def _shapes(A: Operator, b: Array, f: Penalty) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Of x and b, if b is one image, in the shape that the operator or the penalty has for it."""
+    """Return the shapes of x and b, if b is one image in the shape that the operator or the penalty has for it."""
     m, n = A.shape
     if b.ndim < 2 or b.size != m or b.shape not in (f.shape, A.output_shape) or (len(b) == m and b.shape != f.shape):
         return (), ()

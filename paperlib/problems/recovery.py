@@ -23,7 +23,7 @@ def named_penalty(name: str, mu: float) -> Separable:
 
 
 def keywords(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a shorthand's arguments that it shares with `solve`."""
+    """Return those of a shorthand's arguments that it shares with `solve`."""
     return {name: value for name, value in arguments.items() if name in (solve.__kwdefaults__ or ())}
 
 

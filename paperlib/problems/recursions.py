@@ -88,7 +88,7 @@ def tied_to(name: str, beta: float) -> dict[str, Any]:
 
 
 def recursion(name: str, f: Any, A: Operator, loss: Loss) -> Recursion:
-    """Its calls share any factorisation. Each yields whole vectors x, also if the method works on halves."""
+    """Return a named algorithm on this problem. Its calls share any factorisation, and yield whole vectors x."""
     algorithm, b = ALGORITHMS[name], loss.b
     if name == "tas-adm":
         return partial(algorithm, f, loss, A, Identity(len(b), -1), np.zeros_like(b), tau=_TAU)
@@ -104,7 +104,7 @@ def recursion(name: str, f: Any, A: Operator, loss: Loss) -> Recursion:
 
 
 def _regularized(f: Any, g: Loss, A: Operator, *, beta: float, **parameters: Any) -> Iterator[State]:
-    """By default with the least α that its theory allows."""
+    """Start regularized ADMM, by default with the least α that its theory allows."""
     parameters.setdefault("alpha", _MARGIN * beta * A.norm_squared)
     return algorithms.regularized_admm(f, g, A, beta=beta, **parameters)
 
@@ -139,7 +139,7 @@ def from_zero(name: str, x: Array, b: Array) -> State:
 
 
 def scheduled(parameters: dict[str, Any]) -> dict[str, Any]:
-    """With a β that is a function of the iteration as the sequence that the algorithms take."""
+    """Return the parameters, with a β that is a function of the iteration turned into a sequence."""
     return (
         parameters | {"beta": map(beta, itertools.count(1))} if callable(beta := parameters.get("beta")) else parameters
     )

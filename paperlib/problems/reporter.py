@@ -92,7 +92,7 @@ class Reporter:
         return known | ({"objective": found.verdict.objective, "residual": found.residual} if has_objective else {})
 
     def results(self, batch: batches.Batch, intercepts: Array, problems: list[Problem], seconds: float) -> list[Result]:
-        """One for each problem, with an equal share of the batch's time and passes."""
+        """Return a result for each problem, with an equal share of the batch's time and passes."""
         shared, history = self._shared(len(problems)), _history(batch, seconds)
         histories = (
             dict(zip(history, row, strict=True)) for row in zip(*(v[:, None] for v in history.values()), strict=True)
@@ -152,7 +152,7 @@ def _history(batch: batches.Batch, seconds: float) -> dict[str, Array]:
 
 
 def side_by_side(results: list[Result], loss: Loss) -> Result:
-    """Those of the columns of the loss's data as one result, which is as good as the worst of them."""
+    """Join the results for the columns of the data into one, which is as good as the worst of them."""
     worst = max(results, key=lambda result: (not result.converged, result.status != SETTLED, result.gap or 0.0))
     history = {name: np.concatenate([result.history[name] for result in results]) for name in worst.history}
     history["column"] = np.repeat(np.arange(len(results)), [len(result.history["error"]) for result in results])

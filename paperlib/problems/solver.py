@@ -65,7 +65,7 @@ class Solver:
         self.start = Start(_usable(self.form, x), earlier=earlier)
 
     def plan(self, count: int = 1) -> Plan:
-        """For a path of `count` values of μ, or for each column of b."""
+        """Return the plan for a path of `count` values of μ, or for each column of b."""
         is_several = self.problem.is_several
         alone = (
             self._for(next(self.problem.columns()), self.start.x[: self._A.shape[1], 0].copy()) if is_several else self
@@ -141,7 +141,7 @@ class Solver:
         return altered(result, converged=False, status=RUNNING) if again and result.converged else result, again
 
     def iterates(self) -> Iterator[State]:
-        """Those of a named method, with no certificate. The scaling is done before this returns."""
+        """Return a named method's iterates, with no certificate. The scaling is done before this returns."""
         return methods.iterates(self.options.method, self.form, self.start.x)
 
     def _why_no_batch(self, count: int, is_side_by_side: bool = False) -> str:
@@ -173,7 +173,7 @@ class Solver:
         self.start = Start(ws.state.x, ws, self.start.solves)
 
     def columns(self) -> list[Result]:
-        """For each column of b alone."""
+        """Solve for each column of b alone."""
         return self._each_column(*self._batch_of_columns())
 
     def all_columns(self) -> Result:
@@ -184,7 +184,7 @@ class Solver:
         return side_by_side(self._each_column(batch, seconds), self.problem.loss)
 
     def _batch_of_columns(self) -> tuple[batches.Batch | None, float]:
-        """With the seconds that it took."""
+        """Solve for all the columns of b in one batch if that applies, and return its seconds too."""
         if self._why_no_batch(self.problem.loss.b.shape[1], is_side_by_side=True):
             return None, 0.0
         with sharing_cores():
@@ -213,7 +213,7 @@ class Solver:
         return self._reporter.results(*self._unfolded(batch), problems, seconds)
 
     def _unfolded(self, batch: batches.Batch) -> tuple[batches.Batch, Array]:
-        """With the dual points of the user's own problem, and the intercepts."""
+        """Return the batch with the dual points of the user's own problem, and the intercepts."""
         dual = None if batch.dual is None else self._folding.dual(batch.dual.T).T
         return batch._replace(dual=dual), self._folding.intercept(batch.x.T)
 

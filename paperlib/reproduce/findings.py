@@ -116,7 +116,10 @@ def unless_unmatched(finding: Finding, leads: Any, mismatches: Mapping[str, floa
     `leads` has the ratios that it rests on, and `mismatches` the factor of each of its methods at its tolerance.
     """
     rule = f"{finding.rule}; inconclusive if our counts miss the published ones by more than the median margin"
-    margin, missed = np.exp(abs(np.log(np.median(leads)))), np.prod(list(mismatches.values()))
+    margin, missed = (
+        max(middle := float(np.median(leads)), 1 / middle if middle else np.inf),
+        np.prod(list(mismatches.values())),
+    )
     if finding.holds is None or margin > missed:
         return finding._replace(rule=rule)
     doubt = (

@@ -14,6 +14,8 @@ from paperlib.display import tables
 from paperlib.reproduce import report, verdicts
 
 _PAPERS = {"tas_adm": "TAS-ADM", "radmm": "regularized ADMM", "basis_pursuit": "basis pursuit", "rm_ppa": "RM-PPA"}
+# What `jupytext --sync` would add from jupytext.toml, and so change a notebook that nobody has touched.
+_AS_SYNCED = {"cell_metadata_filter": "tags,-all", "notebook_metadata_filter": "kernelspec,-jupytext"}
 _BLOCK = re.compile(r"(<!-- (table|verdicts|doubts|speeds): (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _HEADLINES = {  # the work: its table, and the words that pick its row
     "one lasso, 1024×3000": ("speed", "lasso 1024×3000"),
@@ -42,7 +44,8 @@ def pair_outputs(script: Path, executed: Path) -> None:
             cell.execution_count = (count := count + 1)
             for output in cell.outputs:
                 output.update({"execution_count": count} if "execution_count" in output else {})
-    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": copy.metadata.language_info}
+    kernelspec, language = notebook.metadata.kernelspec, copy.metadata.language_info
+    notebook.metadata = {"jupytext": _AS_SYNCED, "kernelspec": kernelspec, "language_info": language}
     write_text(script.with_suffix(".ipynb"), nbformat.writes(notebook) + "\n")
     script.touch()  # Jupytext refuses to open a pair whose .ipynb half is the newer
 
@@ -92,11 +95,11 @@ def _speeds(folder: Path) -> str:
 
 def _doubts(claims: pd.DataFrame) -> str:
     """The claims that did not pass, each with its reason; then each reading, with the claims that pass under it."""
-    lines = [
-        f"- **{row.verdict.capitalize()}:** {tables.escaped(f'{row.claim} ({row.item}). {row.note}')}\n"
-        for verdict in verdicts.DOUBTS
-        for row in claims[claims.verdict == verdict].itertuples()
-    ]
+    lines = []
+    for verdict in verdicts.DOUBTS:
+        for reason, rows in claims[claims.verdict == verdict].groupby("note", sort=False):  # a shared one is said once
+            named = "; ".join(f"{row.claim} ({row.item})" for row in rows.itertuples())
+            lines.append(f"- **{verdict.capitalize()}:** {tables.escaped(f'{named}. {reason}')}\n")
     for (verdict, reading), rows in claims[claims.verdict.isin(verdicts.QUALIFIED)].groupby(["verdict", "note"]):
         words = f"{reading} ({', '.join(rows.item.unique())})."
         lines.append(f"- **{verdict.removeprefix('reproduces ').capitalize()}:** {tables.escaped(words)}\n")

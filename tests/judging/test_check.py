@@ -11,6 +11,7 @@ from sklearn.preprocessing import StandardScaler
 import paperlib
 from paperlib import check, losses, penalties, reference
 from paperlib.benchmarks import glmnet
+from paperlib.core.audience import printable
 
 RNG = np.random.default_rng(0)
 A = (RNG.standard_normal((40, 70)) + 0.3) * RNG.uniform(0.5, 3, 70)
@@ -65,7 +66,8 @@ def test_a_mistake_is_named(make, words):
     found = check(make(), *LASSO)
     assert found.optimal is False
     assert words in found.diagnosis
-    assert words in repr(found)
+    assert printable(words) in repr(found)
+    assert repr(found).encode("cp1252")
 
 
 def test_scikit_learns_alpha_is_our_mu_over_the_rows():

@@ -57,7 +57,7 @@ def test_each_route_stops_at_its_first_look_after_the_limit(route, looks, monkey
     monkeypatch.setattr("paperlib.problems.solver.steps", alone)
     result = paperlib.solve(*problem, **keywords, tol=1e-13, max_seconds=3600 * 3.5)
     assert result.iterations <= 3
-    assert result.status in ("time limit reached", "converged")
+    assert result.status == "time limit reached" or result.iterations == 1  # a direct method has one step
     assert result.objective <= problem[1].value(0 * problem[1].b) or problem[1].constraint
 
 
@@ -82,7 +82,7 @@ def test_cross_validation_chooses_among_what_it_finished(looks):
 def test_a_check_that_is_cut_short_still_has_a_true_bound(looks):
     problem = WALK, losses.LeastSquares(b), penalties.L1(1e-3)
     best = paperlib.solve(*problem)
-    found = paperlib.check(best.x, *problem, max_seconds=3600 * 1.5)
+    found = paperlib.check(best.x, *problem, max_seconds=1800)
     assert found.lower_bound < best.objective * 0.99
     assert not found.optimal
 

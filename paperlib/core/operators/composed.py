@@ -150,7 +150,7 @@ class Centred(Operator):
         self._rounding = left / inner.shape[1] if self.is_adjusted else None
 
     def multiple(self, z: Array) -> Any:
-        """Of `column`, in z."""
+        """Return the multiple of `column` that is nearest z."""
         return self._share @ z
 
     def centred(self, z: Array) -> Array:

@@ -50,7 +50,7 @@ class Gradient(Operator):
     __matmul__, adjoint = _forward, _adjoint
 
     def eigenvalues(self, periodic: bool = False) -> Array:
-        """Of ∇ᵀ∇, for each cosine on the grid. For exponentials, those that it would have with wrap-around."""
+        """Return the eigenvalue of ∇ᵀ∇ for each cosine on the grid; or if `periodic`, as if it wrapped around."""
         angles = np.ix_(*(np.pi * (1 + periodic) * np.arange(side) / side for side in self.grid))
         return sum(
             (4 * (scale * np.sin(angle / 2)) ** 2 for scale, angle in zip(self.scales, angles, strict=True)),

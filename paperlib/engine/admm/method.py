@@ -73,7 +73,7 @@ class Splitting:
         return self.system.weights[len(self.system.weights) - len(self.copies) :]
 
     def _first_weights(self) -> Array:
-        """For each term, its value over its squared argument at a rough solution, which has the units of β."""
+        """Return each term's first β: its value over its squared argument, at a rough solution."""
         A, loss = self.form.data_map, self.form.loss
         _, size, unit = loss.normalised()
         guess = A.adjoint(loss.b if loss.relaxed().quadratic else loss.prox(0 * loss.b, _LONG_STEP * size**2 / unit))

@@ -102,7 +102,7 @@ class Spectral(System):
         return partial(self.basis.multiply, is_seen / np.maximum(values, TINY))
 
     def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
-        """If exponentials miss only that differences do not wrap around, this needs no transform."""
+        """Return S times the guess. That needs no transform if the basis misses only the wrap-around."""
         gradients = [self.basis.gradient(self.maps[k]) for k in self._inexact]
         if not (self._sees_all and gradients and all(gradients)):
             return self.product(guess)

@@ -39,7 +39,7 @@ class Pairs:
         self._newest_first, self.spare = order[:_MEMORY], order[_MEMORY] if len(order) > _MEMORY else len(order)
 
     def newton_step(self, f: Convex, rows: Array, x: Array, correlation: Array, steps: Array) -> Array:
-        """On the face `rows`, whose blocks are adjacent. The other arguments are for those rows alone."""
+        """Return the Newton step on the face `rows`, whose blocks are adjacent. The arguments are of those rows."""
         inverse, width = unit_factors(f.sizes(x)), x[0].nbytes // 8
         pull = as_reals(correlation - scale_rows(f.row_mu * inverse + f.curvature(), x)).ravel()
         places, blocks = rows, None

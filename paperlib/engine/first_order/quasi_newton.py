@@ -62,7 +62,7 @@ class _Descent:
         self._live: _Live | None = None
 
     def retarget(self, loss: Smooth, correlation: Array) -> None:
-        """For other data under the same curvature."""
+        """Go on with other data, keeping what has been learnt of the curvature."""
         self._loss, self.theta, self.correlation = loss, -loss.gradient(self.fitted), correlation
         self._misfit = loss.value(self.fitted)
         self.moved_on()
@@ -127,7 +127,7 @@ class _Descent:
 
 
 def _on(values: Array, rows: Array) -> Array:
-    """One value serves all the rows."""
+    """Return the values of these rows, unless there is one value for all."""
     return values if len(values) == 1 else values[rows]
 
 
@@ -165,7 +165,7 @@ def _penalised(descent: _Descent, level: float) -> Iterator[State]:
 
 
 def _within_a_ball(descent: _Descent, ball: Ball, level: float) -> Iterator[State]:
-    """Each μ gets no more accuracy than the search for the right one needs."""
+    """Search for the μ whose residual has the ball's radius, solving for each only as well as that needs."""
     search = MuSearch(level, 1 / _SHRINK)
     while descent.iterate(search.mu):
         yield _state(descent, search.mu)
@@ -176,7 +176,7 @@ def _within_a_ball(descent: _Descent, ball: Ball, level: float) -> Iterator[Stat
 
 
 def _method_of_multipliers(descent: _Descent, ball: Ball, level: float) -> Iterator[State]:
-    """For Ax = b (Hestenes, 1969): each residual is added back to the target."""
+    """Solve under Ax = b by adding each residual back to the target (Hestenes, 1969)."""
     last, count, added = 0.0, 0, 0 * descent.correlation  # the last is Aᴴ(target − b), which saves a product
     while descent.iterate(level):
         yield _state(descent, level)

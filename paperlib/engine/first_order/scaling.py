@@ -71,7 +71,7 @@ class Normalised:
         return x
 
     def multiplier(self, state: State) -> Array:
-        """And its multiplier."""
+        """Return a state's multiplier in the units of the given problem."""
         return self._weight / self._size * (state.predictor or state).dual
 
     def restore(self, state: State) -> State:

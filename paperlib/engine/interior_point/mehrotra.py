@@ -54,7 +54,7 @@ def mehrotra(K: Stack, factor: Callable[[Array], Solve], x: Array) -> Iterator[I
         least, idle = (error, 0) if error < least else (least, idle + 1)
 
         def is_at_kink(r: Array = r, mean: float = (objective + products) / len(r)) -> Array:
-            """Of a row's share of the objective and its multiplier's slack, one vanishes and the other does not."""
+            """Say which rows end at a kink: there the objective's share vanishes, and not the multiplier's slack."""
             return np.abs(r) * sizes**2 < mean * np.minimum(s[0], s[1])
 
         yield Iterate(x, u, objective + products, error, is_at_kink)

@@ -26,7 +26,7 @@ _KEPT, _FREE_ROUNDS = 0.7, 3  # the violation from which a column stays; after s
 
 
 def interior_point(layout: stacking.Layout, form: StandardForm, x: Array, tol: float) -> Iterator[State]:
-    """On all the columns. A zero of Dx cannot be put in, so it takes a few more steps to set those apart."""
+    """Yield iterates on all the columns. Zeros of Dx cannot be put in, so they take a few more steps to show."""
     near = tol**_FURTHER if form.is_split else _NEAR * tol
     yield State(x, 0 * form.loss.b)
     yield from (state for state, _ in _candidates(layout, form, near))

@@ -127,7 +127,7 @@ def _by_rows(matrices: list[Any], storage: str) -> Factor:
 
 
 def _normal_equations(matrices: list[Any], storage: str) -> Callable[[Array, Array], Callable[[Array], Array]]:
-    """From e and w to the solver of (diag(e) + Bᵀ·diag(w)·B)v = r, where B stacks the matrices."""
+    """Return the map from e and w to the solver of (diag(e) + Bᵀ·diag(w)·B)v = r, where B stacks the matrices."""
     matrices = [M.sorted_indices() if scipy.sparse.issparse(M) else M for M in matrices]
     B, n = Parts(matrices), matrices[0].shape[1]
     width = band_width(matrices[0]) if storage == "banded" else n
@@ -206,7 +206,7 @@ def _band_solve(S: Array, r: Array) -> Array:
 
 
 def _as_it_stands(matrices: list[Any]) -> Factor:
-    """By LU with pivoting. Each row of M goes among its columns, which keeps the band."""
+    """Factor the whole system by LU with pivoting. Each row of M goes among its columns, which keeps the band."""
     M = scipy.sparse.coo_array(matrices[0])
     m, n = M.shape
     counts = np.bincount(M.row, minlength=m)

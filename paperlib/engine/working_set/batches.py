@@ -145,7 +145,7 @@ def _quadratic(ws: WorkingSet, form: StandardForm, factors: Array, tol: float, d
 def _smooth(
     ws: WorkingSet, form: StandardForm, scores: Array, before: Array, factors: Array, tol: float
 ) -> _Trial | None:
-    """Each batch has its own Hessian, so that is of the likely columns alone."""
+    """Try a batch of a logistic or Poisson path, with one Hessian of the likely columns alone."""
     A, loss, f, x = ws.A, ws.loss, form.f, ws.state.x
     assert isinstance(loss, Likelihood)
     live = ((scores[ws.index] > NEAR) | (x[ws.index] != 0)).nonzero()[0]

@@ -120,7 +120,7 @@ class Factor:
         return solution[ascending]
 
     def renumber(self, keep: Array) -> None:
-        """For a Gram matrix of the columns `keep` alone, which ascend."""
+        """Adapt the factor to a Gram matrix of the columns `keep` alone, which ascend."""
         if np.isin(self.columns, keep).all():
             self.order[: self.size] = np.searchsorted(keep, self.columns)
         else:

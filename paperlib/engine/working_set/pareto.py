@@ -109,7 +109,7 @@ def _warm_mu(ws: WorkingSet, f: Separable, mu_max: float) -> float:
 
 
 def _solve_stage(ws: WorkingSet, f: Separable, mu: float, solved_at: float, accuracy: float, meter: Meter) -> float:
-    """One round at μ. Returns the worst violation outside the set."""
+    """Run one round at μ. Returns the worst violation outside the set."""
     # Correlations fall with μ, so a column is judged against the μ at which they were measured.
     ws.admit(f, ws.violations(f.times(solved_at)), _NEAR if mu < solved_at else 1.0)
     ws.solve(f.times(mu), accuracy, meter)

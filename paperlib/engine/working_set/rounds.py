@@ -88,7 +88,7 @@ class WorkingSet:
         return len(self.index) == self.A.shape[1]
 
     def violations(self, f: Separable, correlation: Array | None = None) -> Array:
-        """Of every column, by default at the current point."""
+        """Return the violation of every column, by default at the current point."""
         correlation = self.state.correlation if correlation is None else correlation
         assert correlation is not None
         return np.where(self._is_used, f.ratios(correlation, self._steps if f.has_dual else self.steps()), 0)

@@ -78,7 +78,7 @@ def sweep_entries(
     f: Compiled,
     everything: bool,
 ) -> float:
-    """It spells out the two kernels above, since a call takes longer than a short sparse column."""
+    """Minimise over each entry in turn. The two kernels above are spelt out, since a call would cost more."""
     largest = 0.0
     for j in range(len(x)):
         if everything or x[j] != 0:
