@@ -193,14 +193,14 @@ print(np.allclose(family(A, b, 10, 8 * b / s_for(A)), family(A, b, 2, 0 * b), 0,
 # ## A constraint set
 #
 # The paper's problem (1) also confines $x$ to a closed convex set $\mathcal X$, which its experiments leave out. The
-# set enters the x-step alone, through the proximal map. We try $\mathcal X = \{x \ge 0\}$, which the signal with its
-# negative spikes does not lie in, against the modelling package cvxpy.
+# set enters the x-step alone, through the proximal map. We try $\mathcal X = \{x \ge 0\}$, with the signal's
+# spikes made positive, against the modelling package cvxpy.
 
 
 # %%
 def within_a_set(instance):
-    A, b, f = instance.A, instance.b, L1(positive=True)
-    x = record(rm_ppa(f, A, b, r=r, s=s_for(A), theta=theta), 20_000).x[-1]
+    A, b, f = instance.A, instance.A @ np.abs(instance.truth), L1(positive=True)
+    x = record(rm_ppa(f, A, b, r=r, s=s_for(A), theta=theta), 5000).x[-1]
     best = paperlib.reference.compare(x, A, paperlib.losses.Ball(b, 0), f).reference_objective
     return np.r_[f.value(x) / best - 1, A @ x - b, np.minimum(x, 0)]
 

@@ -406,7 +406,7 @@ claim(
     "Text",
     "at 1e-5 SADMM takes less time than TAS-ADM",
     fitted=of_a_reconstruction(found := Comparisons(at_1e_5, case).less_time("SADMM", ["TAS-ADM"])),
-    note=f"Our SADMM is {found.measured}. But it never doubles its β, and the paper has no count to check it by.",
+    note=f"{found.doubt} But our SADMM never doubles its β, and the paper has no count to check it by.",
     evidence="section_4_2",
 )
 

@@ -84,7 +84,7 @@ def test_a_redrawn_failed_or_changed_run_leaves_the_figures_alone(script, capfd)
 def test_other_values_than_the_papers_give_no_verdict(script):
     assert main(["reproduce", "tas_adm/2", "--profile", "paper", "-p", "t", "2", "-p", "trials", "2**2"]) == 0
     assert set(pd.read_csv("build/scratch/claims.csv").verdict) == {verdicts.NOT_THE_PAPERS}
-    edited = catalogue.notebooks()["tas_adm/2_preliminaries"].read_text(encoding="utf-8").replace("t = 1.0", "t = 2.0")
+    edited = catalogue.notebooks()["tas_adm/2_preliminaries"].read_text(encoding="utf-8").replace("t = 0.5", "t = 2.0")
     Path("copy.py").write_text(edited, encoding="utf-8")
     assert main(["reproduce", "copy.py", "--profile", "paper"]) == 1
     assert not Path("figures/tas_adm").exists()
