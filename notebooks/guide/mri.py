@@ -127,7 +127,7 @@ def scanner(maps):
     return LinearOperator((len(maps) * lines.sum() * side, side**2), forward, adjoint, dtype=complex)
 
 
-figure, (first, *others) = style.panels(1, 3, height=2.9)
+figure, (first, *others) = style.panels(1, 3, height=3.2)
 first.imshow(np.abs(sensitivities[0] * image), cmap="gray")
 first.set_title("what one coil of the ring sees")
 for axes, (name, maps) in zip(
