@@ -65,7 +65,9 @@ def as_printed(A, b, s):
     state = State(np.zeros(n), np.zeros(m))
     while True:
         yield state
-        _, state = islice(rm_ppa(PrintedTerm(A, s, state.x), A, b, r=r, s=s, theta=theta, sigma=sigma, start=state), 2)
+        if np.abs(state.x).max() < 1e6:  # a run that has diverged is held there, short of an overflow
+            f = PrintedTerm(A, s, state.x)
+            _, state = islice(rm_ppa(f, A, b, r=r, s=s, theta=theta, sigma=sigma, start=state), 2)
 
 
 def iterate(seed, printed=False):

@@ -80,7 +80,9 @@ def similar_counts(ratios: Any) -> Finding:
 def same_values(ours: Any, theirs: Any) -> Finding:
     """Errors and residuals on the authors' own data, which the papers print to three digits."""
     distance = np.abs(np.asarray(ours, float) / np.asarray(theirs, float) - 1)
-    measured = f"{distance.size} values, within {distance.max(initial=0):.2%}"
+    known = distance[~np.isnan(distance)]
+    measured = f"{known.size} values, within {known.max(initial=0):.2%}"
+    measured += f"; {distance.size - known.size} runs gave none" * (known.size < distance.size)
     return Finding(distance.size and distance.max() <= ROUNDING, measured, f"every value within {ROUNDING:.1%}")
 
 
