@@ -57,7 +57,8 @@ def test_the_route_that_answers(route, A, loss, penalty, options):
 
 def test_every_route_is_expected_somewhere():
     names = {route.name for route in vars(routes).values() if isinstance(route, routes.Route)}
-    assert names - {each[0] for each in EXPECTED} == {"whitened"}  # see the badly conditioned basis pursuit
+    elsewhere = {"whitened", "two products", "many signals"}  # the badly conditioned basis pursuit; test_settle.py
+    assert names - {each[0] for each in EXPECTED} == elsewhere
     manual = (Path(__file__).parents[2] / "docs" / "solvers.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| ([a-z ,-]+) \|", manual.partition("| Route |")[2].partition("\n\n")[0], re.MULTILINE)
     assert set(", ".join(listed).split(", ")) - {"---"} == names | {"batch"}
