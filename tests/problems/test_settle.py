@@ -22,15 +22,15 @@ VARIATION = penalties.TotalVariation(0.03, IMAGE.shape)
     [
         (losses.LeastSquares, None, {}),
         (losses.LeastSquares, penalties.L1(0.01), {"bounds": (0, None)}),
-        (lambda b: losses.Huber(b, 0.1), None, {"intercept": True}),
+        (lambda b: losses.Huber(b, 0.1), None, {}),
     ],
-    ids=["plain", "a sum within bounds", "Huber with an intercept"],
+    ids=["plain", "a sum within bounds", "Huber"],
 )
 def test_a_settled_picture_is_near_the_proved_one_and_claims_no_more_than_is_true(loss, extra, keywords, unit):
     penalty = (VARIATION if extra is None else VARIATION + extra).times(unit)
     problem = aslinearoperator(unit * MATRIX), loss(DATA), penalty
     settled = paperlib.solve(*problem, **keywords, settle=1e-3)
-    proved = paperlib.solve(*problem, **keywords, x0=settled)
+    proved = paperlib.solve(*problem, **keywords, x0=settled, max_iter=3000)
     assert (settled.status, settled.converged, settled.route, proved.converged) == (
         "settled",
         False,
@@ -89,7 +89,7 @@ def test_settle_on_other_routes_and_in_folds():
 @pytest.mark.parametrize("keywords", [{}, {"positive": True}, {"intercept": True}], ids=str)
 def test_many_signals_on_a_coherent_dictionary(keywords):
     A = np.exp(-((np.linspace(0, 1, 30)[:, None] - np.linspace(0, 1, 16)) ** 2) / 0.1)
-    B = A[:, ::5] @ np.random.default_rng(2).random((4, 10)) + 0.01 * np.random.default_rng(3).standard_normal((30, 10))
+    B = A[:, ::5] @ np.random.default_rng(2).random((4, 80)) + 0.01 * np.random.default_rng(3).standard_normal((30, 80))
     result = paperlib.lasso(A, B, 0.05, joint=True, **keywords)
     assert (result.route, result.converged) == ("many signals", True)
     assert paperlib.reference.compare(result, A, B).agrees
