@@ -190,7 +190,10 @@ def test_no_matrix_is_the_identity():
         (lambda A, b: paperlib.solve(A, LeastSquares(b), L1([1, 2])), "parameters for 2 entries"),
         (lambda A, b: paperlib.solve(A, LeastSquares(b), Group(1, [0, 1])), "one label for each of the 45"),
         (lambda A, b: paperlib.solve(A, Poisson(b), L1(1)), "counts"),
-        (lambda A, b: paperlib.solve(A, Poisson(b**2), L1(1), method="tas-adm"), "Choose from auto$"),
+        (
+            lambda A, b: paperlib.solve(A, Poisson(b**2), L1(1), method="tas-adm"),
+            "Choose from auto, chambolle-pock, admm$",
+        ),
         (lambda A, b: paperlib.solve(1j * A, Poisson(b**2), L1(1)), "must be real"),
         (lambda A, b: paperlib.solve_path(A, Ball(b, 0.1), L1()), "no path"),
         (lambda A, b: Huber(b, 0), "delta"),

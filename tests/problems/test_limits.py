@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 import paperlib
 from paperlib import losses, penalties
 from paperlib.core import clock, memory
+from paperlib.core.audience import progress_bar
 from paperlib.engine import plan, routes
 
 pytestmark = pytest.mark.filterwarnings("ignore::paperlib.ConvergenceWarning")
@@ -132,3 +134,11 @@ def work():
 threading.Thread(target=work).start()
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[1, 2] True\n"
+
+
+def test_a_progress_bar_appears_during_a_long_first_step(capsys):
+    with progress_bar(True, desc="waiting", total=5):
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.join(30)
+        assert "0/5" in capsys.readouterr().err

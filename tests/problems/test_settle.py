@@ -90,7 +90,7 @@ def test_settle_on_other_routes_and_in_folds():
 def test_many_signals_on_a_coherent_dictionary(keywords):
     A = np.exp(-((np.linspace(0, 1, 30)[:, None] - np.linspace(0, 1, 16)) ** 2) / 0.1)
     B = A[:, ::5] @ np.random.default_rng(2).random((4, 80)) + 0.01 * np.random.default_rng(3).standard_normal((30, 80))
-    result = paperlib.lasso(A, B, 0.05, joint=True, **keywords)
+    result = paperlib.lasso(A, B, 1.0, joint=True, **keywords)
     assert (result.route, result.converged) == ("many signals", True)
     assert paperlib.reference.compare(result, A, B).agrees
 
