@@ -168,7 +168,10 @@ class Verifier:
         loss, x = self.loss, self.A.zeros(self.loss.b)
         loose = np.arange(len(x)) if self.terms else self._free  # where e need not be zero
         x.T[..., loose] = self._units[loose]
-        if len(loose) == 0 or not (is_used := (rows := term_sizes(self.A, x)) > 0).any():
+        if len(loose) == 0:
+            return 0.0
+        rows = np.abs(self.A @ x) if len(loose) == 1 else term_sizes(self.A, x)  # one term cannot cancel
+        if not (is_used := rows > 0).any():
             return 0.0
         data = np.abs(loss.b) if loss.is_of_a_difference else np.ones(rows.shape)
         return float(np.median(data[is_used] / rows[is_used])) * math.sqrt(len(loose))
