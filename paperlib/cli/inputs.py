@@ -96,8 +96,9 @@ def variable(source: str, name: str) -> Any:
 def take_the_exported_mu(options: argparse.Namespace) -> None:
     """An answer to an exported problem was computed for that file's μ, so it is judged there unless μ is given."""
     is_open = options.problem == "lasso" and options.mu is None and options.mu_ratio is None
-    if is_open and all(variable(options.A_FILE, name) is not None for name in ("format_version", "mu", "sigma")):
-        options.mu = float(np.ravel(variable(options.A_FILE, "mu"))[0])
+    is_exported = is_open and all(variable(options.A_FILE, name) is not None for name in ("format_version", "sigma"))
+    if is_exported and (mu := variable(options.A_FILE, "mu")) is not None:
+        options.mu = float(np.ravel(mu)[0])
         print(f"paperlib: mu = {options.mu:.17g}, from {options.A_FILE}", file=sys.stderr)
 
 

@@ -12,13 +12,12 @@ from paperlib.core.loss import Loss
 from paperlib.core.numbers import each_non_negative
 from paperlib.core.operators.base import Operator
 from paperlib.core.penalty import Penalty
-from paperlib.core.status import SETTLED
 from paperlib.problems import checks, methods
 from paperlib.problems.checks import Callback, Options
 from paperlib.problems.explanation import Plan
 from paperlib.problems.method import Method
 from paperlib.problems.problem import Problem, pose
-from paperlib.problems.reporter import announce
+from paperlib.problems.reporter import announce, shortfall
 from paperlib.problems.result import Result
 from paperlib.problems.solver import Solver
 
@@ -222,7 +221,7 @@ def solve_path(
         ascending, places = np.unique(mus, return_inverse=True)
         solved = solver.path(solver.problem.penalty, ascending[::-1], duals)[::-1]
     results = [solved[place] for place in places]
-    announce(max(results, key=lambda result: (not result.converged, result.status != SETTLED)), solver.options.tol)
+    announce(max(results, key=shortfall), solver.options.tol)
     return Path(mus, np.array([result.x for result in results]), results)
 
 

@@ -105,7 +105,7 @@ class Method:
         elif self.function is not None:
             known = _keywords(self.function)
         else:
-            known = rivals.keywords(self.name) if self.name in rivals.ALGORITHMS else []
+            known = list(recursions.keywords(self.name)) if self.name in rivals.ALGORITHMS else []
         for name, value in self.parameters.items():
             if known is not None and name not in known:
                 hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, known, 1))

@@ -22,6 +22,7 @@ from paperlib.core.penalty import Penalty
 from paperlib.core.ridge import Misfit, Ridge
 from paperlib.losses import Ball
 from paperlib.penalties.separable import Separable
+from paperlib.problems import rivals
 
 Recursion = Callable[..., Iterator[State]]  # takes `start` and the method's parameters
 
@@ -64,8 +65,8 @@ def obstacle(name: str, loss: Loss, f: Penalty) -> str:
 
 
 def keywords(name: str) -> dict[str, Any]:
-    """The parameters that a user may set, with the algorithm's defaults."""
-    found = inspect.signature(ALGORITHMS[name]).parameters.values()
+    """Return the parameters that a user may set, with their defaults, for a paper's method or a rival."""
+    found = inspect.signature((ALGORITHMS | rivals.ALGORITHMS)[name]).parameters.values()
     return {each.name: each.default for each in found if each.kind is each.KEYWORD_ONLY and each.name != "ridge"}
 
 

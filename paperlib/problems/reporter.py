@@ -151,9 +151,14 @@ def _history(batch: batches.Batch, seconds: float) -> dict[str, Array]:
     return dict(zip(HISTORY, records, strict=True))
 
 
+def shortfall(result: Result) -> tuple[bool, bool]:
+    """Rank a result: converged is least, then settled, and then any that deserves a warning."""
+    return not result.converged, result.status != SETTLED
+
+
 def side_by_side(results: list[Result], loss: Loss) -> Result:
     """Join the results for the columns of the data into one, which is as good as the worst of them."""
-    worst = max(results, key=lambda result: (not result.converged, result.status != SETTLED, result.gap or 0.0))
+    worst = max(results, key=lambda result: (shortfall(result), result.gap or 0.0))
     history = {name: np.concatenate([result.history[name] for result in results]) for name in worst.history}
     history["column"] = np.repeat(np.arange(len(results)), [len(result.history["error"]) for result in results])
     data = [result._problem.loss.b if result.clipped is None else result.clipped for result in results]

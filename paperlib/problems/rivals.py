@@ -3,7 +3,6 @@
 They run as in their sources, on the data as they are, so that a study can tune their steps.
 """
 
-import inspect
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -36,12 +35,6 @@ def obstacle(name: str, loss: Loss, f: Penalty) -> str:
     if name == "condat-vu" and (loss.constraint or not math.isfinite(loss.lipschitz)):
         return f"it needs a loss with a Lipschitz gradient, and {loss} has none"
     return ""
-
-
-def keywords(name: str) -> list[str]:
-    """Return the parameters that a user may set."""
-    found = inspect.signature(ALGORITHMS[name]).parameters.values()
-    return [each.name for each in found if each.kind is each.KEYWORD_ONLY]
 
 
 def iterates(name: str, form: StandardForm, x: Array, parameters: dict[str, Any]) -> Iterator[State]:
