@@ -96,7 +96,7 @@ class KKTJudge:
                 model.solve(solver="CLARABEL", max_threads=1, **tolerances)
         except cp.SolverError:
             return None
-        return float(model.value) if model.status == cp.OPTIMAL else None
+        return float(np.asarray(model.value)) if model.status == cp.OPTIMAL else None
 
 
 def _is_convex(term: Any) -> bool:
