@@ -6,7 +6,7 @@ T = TypeVar("T")
 
 
 def altered(original: T, **changes: Any) -> T:
-    """A copy with other values for some attributes, made without calling the constructor."""
+    """Return a copy with other values for some attributes, made without calling the constructor."""
     other = object.__new__(type(original))
     vars(other).update(vars(original), **changes)
     return other

@@ -14,32 +14,32 @@ TINY = 1e-300  # stands in for zero as a divisor
 
 
 def inner(u: Array, v: Array) -> float:
-    """The real inner product Re⟨u, v⟩, under which complex problems are real ones of twice the size."""
+    """Return the real inner product Re⟨u, v⟩, under which complex problems are real ones of twice the size."""
     return float(np.vdot(u, v).real)
 
 
 def norm(v: Array) -> float:
-    """The Euclidean (for a matrix, Frobenius) norm, without the overhead of `np.linalg.norm`."""
+    """Return the Euclidean (for a matrix, Frobenius) norm, without the overhead of `np.linalg.norm`."""
     return math.sqrt(np.vdot(v, v).real)
 
 
 def magnitudes(x: Array) -> Array:
-    """The modulus of each entry of a vector, or the norm of each row of a matrix."""
+    """Return the modulus of each entry of a vector, or the norm of each row of a matrix."""
     return np.abs(x) if x.ndim == 1 else np.linalg.norm(x, axis=1)
 
 
 def support(x: Array) -> Array:
-    """The indices of the non-zero entries of a vector, or of the non-zero rows of a matrix."""
+    """Return the indices of the non-zero entries of a vector, or of the non-zero rows of a matrix."""
     return np.nonzero(x != 0 if x.ndim == 1 else x.any(axis=1))[0]
 
 
 def scale_rows(factors: Array, x: Array) -> Array:
-    """diag(factors) @ x, for a vector or a matrix x."""
+    """Return diag(factors) @ x, for a vector or a matrix x."""
     return factors * x if x.ndim == 1 else factors[:, None] * x
 
 
 def irregular(count: int) -> Array:
-    """A fixed stand-in for noise of size one, which no differences or transforms send to zero."""
+    """Return a fixed stand-in for noise of size one, which no differences or transforms send to zero."""
     return np.cos(np.arange(count) ** 2.0)
 
 

@@ -37,7 +37,7 @@ def progress_bar(is_wanted: bool | None, **options: Any) -> Iterator[Any]:
 
 
 def is_watched() -> bool:
-    """Whether a person is likely to be waiting, at a terminal or in a notebook."""
+    """Return whether a person is likely to be waiting, at a terminal or in a notebook."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 

@@ -46,7 +46,7 @@ class Box:
 
     @cached_property
     def is_cone(self) -> bool:
-        """Whether it only restricts signs, so that a norm stays a norm on it."""
+        """Return whether the box only restricts signs, so that a norm stays a norm on it."""
         return bool((np.isinf(self.low) | (self.low == 0)).all() and (np.isinf(self.high) | (self.high == 0)).all())
 
     @property
@@ -58,19 +58,19 @@ class Box:
         return (x <= low) | (x >= high)
 
     def inward(self, v: Array, x: Array | float = 0.0) -> Array:
-        """The part of the direction v that x can follow without leaving the box."""
+        """Return the part of the direction v that x can follow without leaving the box."""
         if self.is_cone and np.ndim(x) == 0:
             return self.clip(v)
         low, high = self._beside(v)
         return v * np.where(v > 0, x < high, x > low)
 
     def endless(self, v: Array) -> Array:
-        """The part of the direction v that never meets a bound."""
+        """Return the part of the direction v that never meets a bound."""
         low, high = self._beside(v)
         return v * np.isinf(np.where(v > 0, high, low))
 
     def support(self, u: Array) -> float:
-        """The largest ⟨u, x⟩ in the box, for a u whose `endless` part is zero to rounding."""
+        """Return the largest ⟨u, x⟩ in the box, for a u whose `endless` part is zero to rounding."""
         low, high = self._beside(u)
         ends = np.where(u > 0, high, low)
         return 0.0 if self.is_cone else inner(u, np.where(np.isinf(ends), 0, ends))
@@ -91,7 +91,7 @@ class Box:
         return Box(np.append(np.broadcast_to(self.low, n), -free), np.append(np.broadcast_to(self.high, n), free))
 
     def over(self, factors: Array) -> "Box":
-        """The bounds on x/factors."""
+        """Return the bounds on x/factors."""
         return self if self.is_cone else Box(self.low / factors, self.high / factors)
 
 
@@ -99,7 +99,7 @@ POSITIVE, EVERYWHERE = (Box(np.array([low]), np.array([np.inf])) for low in (0.0
 
 
 def ends(box: Box | None, count: int) -> tuple[Array, Array]:
-    """A low and a high bound for each of `count` rows, as the kernels take them."""
+    """Return a low and a high bound for each of `count` rows, as the kernels take them."""
     box = box or EVERYWHERE
     return np.full(count, box.low), np.full(count, box.high)
 

@@ -14,7 +14,7 @@ from paperlib.core.numbers import above
 
 
 class Limit:
-    """A kernel cannot read the clock, so it reads `alarm`, whose one entry is set when the time is up."""
+    """A limit on time. A kernel cannot read the clock, so it reads `alarm`, whose one entry is set when time is up."""
 
     def __init__(self, seconds: float) -> None:
         self._end, self.alarm = time.perf_counter() + seconds, np.zeros(1, bool)

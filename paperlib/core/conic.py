@@ -30,7 +30,7 @@ class Program:
         self._defining_rows = np.zeros(0, int)  # of the variables of an `image`
 
     def variables(self, sizes: Array) -> Array:
-        """New variables, in the shape of their typical `sizes`."""
+        """Add new variables, and return their indices in the shape of their typical `sizes`."""
         first, zeros = len(self._sizes), np.zeros(sizes.size)
         self._sizes = np.append(self._sizes, sizes)
         self._linear, self._quadratic = np.append(self._linear, zeros), np.append(self._quadratic, zeros)
@@ -40,7 +40,7 @@ class Program:
         return self.variables(self._sizes[v])
 
     def _constrain(self, kind: str, constants: Array, *entries: Entries, lengths: Any = None) -> Array:
-        """constants + entries lies in a product of cones of these `lengths`, or in a zero or non-negative cone."""
+        """Require constants + entries to lie in cones of these `lengths`, or in a zero or non-negative cone."""
         first, count = len(self._constants), len(constants)
         self._entries += [(first + rows, v, np.broadcast_to(factors, len(v))) for rows, v, factors in entries]
         self._cones += [(kind, int(length)) for length in ([count] if lengths is None else lengths) if length]
@@ -57,7 +57,7 @@ class Program:
         return self._constrain(kind, np.broadcast_to(constant, len(rows)), *entries)
 
     def image(self, matrix: Any, x: Array, constant: Array, sizes: float | Array) -> Array:
-        """New variables z = matrix @ x + constant, for a real sparse matrix between the flattened two."""
+        """Add new variables z = matrix @ x + constant, for a real sparse matrix between the flattened two."""
         constant = as_reals(constant)
         M, z = scipy.sparse.coo_array(matrix), self.variables(np.broadcast_to(sizes, constant.shape))
         entries = (M.row, x.ravel()[M.col], M.data), (np.arange(z.size), z.ravel(), -1.0)
@@ -71,7 +71,7 @@ class Program:
         return z
 
     def parts(self, v: Array) -> tuple[Array, Array]:
-        """New variables that add up to v."""
+        """Add two sets of new variables that sum to v."""
         first, second = self.like(v), self.like(v)
         self._entrywise("ZeroConeT", 0.0, (1.0, first), (1.0, second), (-1.0, v))
         return first, second
@@ -140,7 +140,10 @@ class Program:
         self._entrywise("NonnegativeConeT", 1.0, (-1.0, first), (-1.0, second))
 
     def solve(self, unit: float, tol: float, regularisation: float, flops: float, is_late: Callable[[], bool]) -> None:
-        """To a gap of about `tol`·`unit`, where `unit` is about the least cost. The answer is only a candidate."""
+        """Solve to a gap of about `tol`·`unit`, where `unit` is about the least cost.
+
+        The answer is only a candidate.
+        """
         import clarabel
 
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))

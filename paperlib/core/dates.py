@@ -12,7 +12,10 @@ AMBIGUOUS = "these dates rise whether the day or the month comes first"
 
 
 def days(dates: Any, day_first: bool | None = None) -> Array:
-    """Dates, periods, durations or text. Unless `day_first` is given, text is read in the order in which it rises."""
+    """Convert dates, periods, durations or text to days since the first.
+
+    Unless `day_first` is given, text is read in the order in which it rises.
+    """
     import pandas as pd
 
     found = pd.Index(dates)

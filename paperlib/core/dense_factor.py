@@ -12,7 +12,7 @@ DIRECT_LIMIT = 3000  # the side of the largest dense system that is factored; be
 
 
 def dense_factor(S: Array) -> Callable[[Array], Array] | None:
-    """The solver of Sv = r, from the lower triangle of S. None if rounding has left S indefinite."""
+    """Return a solver of Sv = r, from the lower triangle of S; None if rounding has left S indefinite."""
     try:  # NumPy's, since SciPy's threads would fight those that have just formed S
         upper = interruptible(len(S) ** 3 / 3, np.linalg.cholesky, S).T
     except np.linalg.LinAlgError:

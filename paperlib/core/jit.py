@@ -53,12 +53,15 @@ def _keep_on_disk(compiled: Any, sources: list[Any]) -> str | None:
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of the kernels in its own file. It compiles faster than they do, since Python never calls the result."""
+    """Mark a function as a part of the kernels in its own file.
+
+    It compiles faster than they do, since Python never calls it.
+    """
     return register_jitable(fastmath=set(_FASTMATH), error_model=_OPTIONS["error_model"])(function)
 
 
 def _imported(names: dict[str, Any], follow_modules: bool = True) -> Iterator[Any]:
-    """The kernels' stamps and the numbers among a module's names, and among those of paperlib modules that it names."""
+    """Yield the kernels' stamps and the numbers among a module's names, and those of paperlib modules it names."""
     for name, value in names.items():
         if isinstance(value, int | float):
             yield name, value
@@ -92,7 +95,7 @@ class ScalarKernel:
 
 
 def _call(_: Any, address: Any, arguments: Any) -> Any:
-    """In a kernel, `call(f.address, (a, b))` is f(a, b)."""
+    """Make `call(f.address, (a, b))` mean f(a, b) inside a kernel."""
     if not (isinstance(arguments, types.UniTuple) and arguments.dtype == types.float64):
         return None
 

@@ -12,7 +12,7 @@ _EXHAUSTED = 1e-10  # a coupling this small means that the Krylov space is compl
 
 
 def largest_eigenvalue(product: Callable[[Array], Array], size: int, dtype: Any, rtol: float) -> float:
-    """The top Ritz value plus its residual bound, so that the estimate errs upwards.
+    """Estimate the largest eigenvalue from above, as the top Ritz value plus its residual bound.
 
     ARPACK restarts and polishes the eigenvector, which takes ten times as many products.
     """

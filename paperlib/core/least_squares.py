@@ -19,7 +19,7 @@ _PROBED_COLUMNS = 256  # the most that are worth a product each
 
 
 def restrict(A: Operator, index: Array) -> Operator:
-    """The columns `index` as an operator: dense if that is small, and never much larger than A."""
+    """Return the columns `index` as an operator: dense if that is small, and never much larger than A."""
     small = A.shape[0] * len(index) <= _DIRECT_ENTRIES
     if small and (A.stored or len(index) <= _PROBED_COLUMNS):
         columns = A.columns(index)
@@ -30,7 +30,7 @@ def restrict(A: Operator, index: Array) -> Operator:
 
 
 def least_squares(A: Operator, b: Array, row_scale: Array | None = None, enough: float = 1e-15) -> Array:
-    """A minimiser of ‖diag(row_scale)·Ax − b‖, or a point that leaves only the share `enough` of b.
+    """Return a minimiser of ‖diag(row_scale)·Ax − b‖, or a point that leaves only the share `enough` of b.
 
     Columns are equilibrated, so a small one is not taken for zero.
     """
@@ -51,7 +51,10 @@ def least_squares(A: Operator, b: Array, row_scale: Array | None = None, enough:
 
 
 def _most_steps(A: LinearOperator, b: Array) -> int:
-    """LSMR cannot be stopped from outside, so under `max_seconds` it gets the steps that one of them shows to fit."""
+    """Return LSMR's limit on steps.
+
+    It cannot be stopped from outside, so under `max_seconds` one step is timed to see how many fit.
+    """
     steps, limit = 1000 + 4 * min(A.shape), clock.current()
     if (before := limit.seconds_left()) == math.inf:
         return steps

@@ -49,26 +49,26 @@ class Loss(ABC):
 
     @abstractmethod
     def value(self, z: Array) -> float:
-        """F(z)."""
+        """Return F(z)."""
 
     @abstractmethod
     def gradient(self, z: Array) -> Array:
-        """∇F(z)."""
+        """Return ∇F(z)."""
 
     @abstractmethod
     def prox(self, v: Array, t: float) -> Array:
-        """argmin over z of t·F(z) + ½‖z − v‖²."""
+        """Return the z that minimises t·F(z) + ½‖z − v‖²."""
 
     @abstractmethod
     def dual_value(self, theta: Array) -> float:
-        """−F*(−θ), the loss's part of the dual objective; −∞ outside its domain."""
+        """Return −F*(−θ), the loss's part of the dual objective; −∞ outside its domain."""
 
     @abstractmethod
     def normalised(self) -> Units:
-        """The same loss in fixed units."""
+        """Return the same loss in fixed units."""
 
     def cvxpy(self, z: Any) -> tuple[Any, list[Any]]:
-        """F of a cvxpy expression: a cost, and constraints."""
+        """Return F of a cvxpy expression, as a cost and constraints."""
         raise ValueError(f"cvxpy has no form for {self}")
 
     def conic(self, program: Program, z: Array) -> None:
@@ -76,43 +76,46 @@ class Loss(ABC):
         raise NotImplementedError
 
     def pieces(self) -> tuple[Any, Any, Any] | None:
-        """The low, high and q with F(z) = Σ max{u·(z − b) − ½q·u² : low ≤ u ≤ high} for real data, if there are any."""
+        """Return the low, high and q with F(z) = Σ max{u·(z − b) − ½q·u² : low ≤ u ≤ high}.
+
+        They are for real data, and most losses have none.
+        """
         return None
 
     def magnitude(self) -> float:
-        """The size of F on these data: its value at zero, if that is finite."""
+        """Return the size of F on these data: its value at zero, if that is finite."""
         return self.value(np.zeros_like(self.b))
 
     def dual_scale(self, theta: Array) -> float:
-        """The least s for which θ/s is in the domain of `dual_value`, if shrinking θ can bring it there."""
+        """Return the least s for which θ/s is in the domain of `dual_value`, if shrinking θ can bring it there."""
         return 0.0
 
     def nearest_dual(self, theta: Array) -> Array:
-        """The point of that domain nearest θ, if scaling would otherwise have to bring it there."""
+        """Return the point nearest θ in the domain of `dual_value`, if scaling would otherwise bring it there."""
         return theta
 
     def dual_weights(self, z: Array) -> Array:
-        """How freely each entry of θ may be corrected without leaving that domain."""
+        """Return how freely each entry of θ may be corrected without leaving the domain of `dual_value`."""
         return np.ones(len(z))
 
     def residual(self, z: Array) -> float:
-        """The distance of the prediction from the data."""
+        """Return the distance of the prediction from the data."""
         return norm(self.misfit(z))
 
     def nearest(self, z: Array) -> Array:
-        """z, moved into the loss's domain if that is one entry at a time."""
+        """Return z moved into the loss's domain, if that can be done one entry at a time."""
         return z
 
     def violation(self, z: Array) -> float:
-        """How far z breaks a constraint, relative to ‖b‖."""
+        """Return how far z breaks a constraint, relative to ‖b‖."""
         return 0.0
 
     def centre(self, column: Array) -> Any:
-        """A multiple of `column` that is near the data, and can be taken off both them and z; zero if none can."""
+        """Return a multiple of `column` near the data that can be taken off both them and z; zero if none can."""
         return 0.0
 
     def relaxed(self) -> "Loss":
-        """A smooth loss whose penalised solutions include this one's: itself, unless it is a constraint."""
+        """Return a smooth loss whose penalised solutions include this one's: itself, unless it is a constraint."""
         return self
 
     def check(self) -> None:
@@ -120,7 +123,7 @@ class Loss(ABC):
         return
 
     def with_data(self, b: Any) -> Self:
-        """The same loss of other data."""
+        """Return the same loss of other data."""
         return self._with(b=as_array(b, self.names[1]))
 
     def less(self, constant: Any) -> Self:
@@ -144,7 +147,7 @@ class Loss(ABC):
         return self._with(b=np.ascontiguousarray(self.b[:, j]), offset=offset)
 
     def simplified(self) -> tuple["Loss", Array | None, Array]:
-        """A loss G, and the rows and factors with F(z) = G(factors·z[rows]), or None if there is no need for those.
+        """Return a loss G, and the rows and factors with F(z) = G(factors·z[rows]); None if they are not needed.
 
         G has no weight of zero, and no offset that can be moved into the data.
         """
@@ -184,7 +187,7 @@ class Loss(ABC):
 
     @property
     def sample_weights(self) -> Array:
-        """The weights, in a shape that multiplies b."""
+        """Return the weights, in a shape that multiplies b."""
         return self.weights.reshape(-1, *[1] * (self.b.ndim - 1)) if self.weights.ndim < self.b.ndim else self.weights
 
     def shifted(self, z: Any) -> Any:
@@ -194,7 +197,7 @@ class Loss(ABC):
         return self.shifted(z) - self.b
 
     def _at_the_offset(self, theta: Array) -> float:
-        """What the offset takes from the dual value."""
+        """Return what the offset takes from the dual value."""
         return 0.0 if self.offset is None else inner(self.offset, theta)
 
     def _divided(self, size: float, **changes: Any) -> Self:
@@ -214,15 +217,15 @@ class Smooth(Loss):
     least_damping = 0.0  # of `newton_weights`; zero if they ignore it
 
     def curvature(self, z: Array) -> Array:
-        """The second derivative at each sample."""
+        """Return the second derivative at each sample."""
         return np.full(len(z), self.lipschitz)
 
     def curvature_near(self, z: Array) -> float:
-        """A bound on the curvature that holds everywhere if there is one, and otherwise around z."""
+        """Return a bound on the curvature that holds everywhere if there is one, and otherwise around z."""
         return self.lipschitz
 
     def newton_weights(self, z: Array, damping: float) -> Array:
-        """A positive curvature for each sample. With a `damping` of one, the quadratic model may lie above F."""
+        """Return a positive curvature for each sample. With a `damping` of one, the quadratic model may lie above F."""
         floor = np.maximum(_CURVATURE_PER_SLOPE * np.abs(self.gradient(z)), _LEAST_CURVATURE)
         return np.maximum(self.curvature(z), floor)
 
@@ -241,7 +244,7 @@ class Likelihood(Smooth):
 
     @abstractmethod
     def dual_terms(self, theta: Array) -> Array:
-        """Likewise of `dual_value`, without the offset."""
+        """Return each sample's term of `dual_value`, without the offset."""
 
     def value(self, z: Array) -> float:
         return inner(self.weights, self.terms(z))
@@ -250,5 +253,5 @@ class Likelihood(Smooth):
         return inner(self.weights, self.dual_terms(theta)) - self._at_the_offset(theta)
 
     def dual_weights(self, z: Array) -> Array:
-        """The curvature, which makes a correction a Newton step."""
+        """Return the curvature, which makes a correction a Newton step."""
         return self.curvature(z)

@@ -20,7 +20,7 @@ class Shortage(str):
 
 
 def available() -> float:
-    """The least of the machine's free memory, the room in the process's address space, and that in its cgroup."""
+    """Return the free bytes: the least of the machine's, of the process's address space, and of its cgroup."""
     import psutil
 
     room, process = [float(psutil.virtual_memory().available)], psutil.Process()
@@ -52,7 +52,7 @@ def in_words(size: float) -> str:
 
 
 def shortage(size: float) -> str:
-    """Why so many bytes do not fit; empty if they do."""
+    """Say why so many bytes do not fit; empty if they do."""
     if size < _TRIFLE or size <= (room := available()):
         return ""
     return Shortage(f"it needs about {in_words(size)} of memory, and {in_words(room)} are free")

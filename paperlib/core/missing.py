@@ -14,7 +14,7 @@ HOW = 'if they are missing measurements, give the loss nan_policy="omit"'
 
 
 def observed(data: Any, sample_weight: Any, nan_policy: str, name: str = "b") -> tuple[Any, Any]:
-    """The data and the weights, with whatever `nan_policy` takes for missing."""
+    """Return the data and the weights, with whatever `nan_policy` takes for missing."""
     if nan_policy not in ("raise", "omit"):
         raise ValueError(f"nan_policy must be 'raise' or 'omit', not {nan_policy!r}")
     if nan_policy == "raise":
@@ -41,7 +41,7 @@ def observed(data: Any, sample_weight: Any, nan_policy: str, name: str = "b") ->
 
 
 def _split(data: Any) -> tuple[Array, Array]:
-    """The values, and which of them are NaN, None, masked, or absent from a sparse matrix."""
+    """Return the values, and a mask of those that are NaN, None, masked, or absent from a sparse matrix."""
     if scipy.sparse.issparse(data):
         values, is_missing = data.toarray(), np.ones(data.shape, bool)
         is_missing[data.tocoo().coords] = False

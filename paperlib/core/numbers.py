@@ -10,7 +10,7 @@ from paperlib.core.operators.convert import as_array
 
 
 def non_negative(value: Any, name: str) -> float:
-    """A finite real number ≥ 0."""
+    """Return the value as a finite real number ≥ 0, or raise an error that names it."""
     array = np.asarray(value)
     if array.size != 1 or array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must be one real number, not {value!r}")
@@ -21,7 +21,7 @@ def non_negative(value: Any, name: str) -> float:
 
 
 def each_non_negative(values: Any, name: str) -> Array:
-    """A new vector of finite real numbers ≥ 0."""
+    """Return the values as a new vector of finite real numbers ≥ 0, or raise an error that names them."""
     array = np.ravel(values)
     if array.dtype.kind in "iuf" and ((array >= 0) & (array < math.inf)).all():
         return array.astype(float)
@@ -29,7 +29,7 @@ def each_non_negative(values: Any, name: str) -> Array:
 
 
 def above(bound: float, value: Any, name: str) -> float:
-    """A finite real number > `bound` ≥ 0."""
+    """Return the value as a finite real number > `bound` ≥ 0, or raise an error that names it."""
     if not (number := non_negative(value, name)) > bound:
         raise ValueError(f"{name} must be greater than {bound:g}, but is {number:g}")
     return number
@@ -43,7 +43,10 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
 
 
 def finite(values: Any, name: str, for_nan: str = "") -> Array:
-    """A float64 or complex128 array without NaN or inf. `for_nan` is advice for the error."""
+    """Return the values as a float64 or complex128 array, or raise an error at NaN or inf.
+
+    `for_nan` is advice for it.
+    """
     array = as_array(values, name)
     if not np.isfinite(array).all():
         where = ", ".join(map(str, np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]))
@@ -53,7 +56,7 @@ def finite(values: Any, name: str, for_nan: str = "") -> Array:
 
 
 def strengths(values: Any, name: str) -> Array:
-    """A private copy of one number ≥ 0, or of a vector of them."""
+    """Return a private copy of one number ≥ 0, or of a vector of them."""
     array = np.array(finite(values, name), ndmin=1)
     if array.ndim > 1 or not array.size:
         raise ValueError(f"{name} must be one number or a vector, but its shape is {array.shape}")
@@ -70,12 +73,15 @@ class Number(np.float64):
 
 
 def as_given(values: Array) -> Any:
-    """`strengths` as a user's own code expects them: a number if there is only one."""
+    """Return `strengths` as a user's own code expects them: a number if there is only one."""
     return Number(values[0]) if len(values) == 1 else values
 
 
 def for_each_sample(values: Any, data: Array, name: str) -> Array:
-    """A private copy of one number for each row of the data, each pixel or each entry. One number serves them all."""
+    """Return a private copy of one number for each row of the data, each pixel or each entry.
+
+    One number serves them all.
+    """
     array = np.array(finite(values, name))
     array = array.ravel() if data.ndim == 1 and array.shape == (len(data), 1) else array
     if array.ndim == data.ndim - 1 > 1 and array.shape in (data.shape[:-1], data.shape[1:]):  # one for each pixel
@@ -90,7 +96,7 @@ def for_each_sample(values: Any, data: Array, name: str) -> Array:
 
 
 def sides(shape: Any) -> tuple[int, ...]:
-    """An array's shape."""
+    """Return an array's shape as a tuple, or raise an error unless it is positive whole numbers."""
     lengths = np.atleast_1d(shape)
     if lengths.ndim != 1 or lengths.dtype.kind not in "iu" or not (len(lengths) and lengths.min() > 0):
         raise ValueError(f"shape must be positive whole numbers, such as an image's shape, not {shape!r:.60}")

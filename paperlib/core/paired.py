@@ -14,7 +14,7 @@ def standard_errors(values: Any) -> Any:
 
 
 def is_positive(differences: Any) -> bool:
-    """Whether their mean is above zero by Student's t-test. One pair alone shows nothing."""
+    """Return whether the mean difference is above zero by Student's t-test. One pair alone shows nothing."""
     from scipy.special import stdtr
 
     differences = np.asarray(differences, float)

@@ -19,7 +19,7 @@ class Proximable(Protocol):
     """All that a paper's algorithm asks of a non-smooth term."""
 
     def prox(self, v: Array, t: float) -> Array:
-        """argmin over x of t·f(x) + ½‖x − v‖²."""
+        """Return the x that minimises t·f(x) + ½‖x − v‖²."""
 
 
 class Penalty(ABC):
@@ -43,22 +43,22 @@ class Penalty(ABC):
 
     @abstractmethod
     def value(self, x: Array) -> float:
-        """f(x)."""
+        """Return f(x)."""
 
     @abstractmethod
     def prox(self, v: Array, t: Steps) -> Array:
-        """argmin over x of t·f(x) + ½‖x − v‖²."""
+        """Return the x that minimises t·f(x) + ½‖x − v‖²."""
 
     @abstractmethod
     def times(self, factor: float) -> Self:
-        """The penalty with its strength μ multiplied by `factor`, as along a path."""
+        """Return the penalty with its strength μ multiplied by `factor`, as along a path."""
 
     def with_free(self, n: int, count: int) -> "Penalty":
-        """The penalty on n unknowns that are followed by `count` unpenalised ones, such as an intercept."""
+        """Return the penalty on n unknowns that are followed by `count` unpenalised ones, such as an intercept."""
         raise NotImplementedError
 
     def unpenalised(self, n: int) -> Array:
-        """The indices, among n, of the rows that cost nothing."""
+        """Return the indices, among n, of the rows that cost nothing."""
         return np.arange(0)
 
     def terms(self, n: int) -> list[Any]:
@@ -71,52 +71,55 @@ class Penalty(ABC):
 
     @property
     def box(self) -> Box | None:
-        """The bounds on x, which `prox` keeps to and `value` ignores."""
+        """Return the bounds on x, which `prox` keeps to and `value` ignores."""
         return self._box or (POSITIVE if self.positive else None)
 
     def within(self, box: Box | None) -> Self:
-        """The same penalty with these bounds in place of its own."""
+        """Return the same penalty with these bounds in place of its own."""
         is_norm = type(self).is_norm and (box is None or box.is_cone)
         return self._with(_box=box, positive=box is POSITIVE, is_norm=is_norm)
 
     def prepared(self, n: int, weights: Any, box: Box | None) -> "Penalty":
-        """The penalty for a call of `solve` with n columns and these keywords, or an error that says why not."""
+        """Return the penalty for a `solve` with n columns and these keywords, or raise an error that says why not."""
         if weights is not None or box is not None:
             raise ValueError(f"weights, positive and bounds do not apply to {self}: build them into its value and prox")
         return self
 
     def simplest(self) -> "Penalty":
-        """The same function, in the form that has the fastest route."""
+        """Return the same function, in the form that has the fastest route."""
         return self
 
     def rescaled(self, factors: Array, weight: float) -> "Penalty":
-        """u ↦ weight·f(factors·u), for positive factors that are equal within each block."""
+        """Return the penalty u ↦ weight·f(factors·u), for positive factors that are equal within each block."""
         return _Rescaled(self, factors, weight)
 
     def dual_scales(self, u: Array) -> tuple[float, ...]:
-        """Numbers s for which the conjugate f* is finite at u/s, and at u over any larger s; unpenalised rows aside."""
+        """Return numbers s such that f* is finite at u/s, and at u over any larger s; unpenalised rows aside."""
         raise NotImplementedError
 
     def conjugate_inside(self, u: Array) -> float:
-        """f*(u) = sup over x of ⟨u, x⟩ − f(x), for a u that `dual_scales` has brought into its domain."""
+        """Return f*(u) = sup over x of ⟨u, x⟩ − f(x), for a u that `dual_scales` has brought into its domain."""
         raise NotImplementedError
 
     def mu_max(self, correlation: Array, steps: Array) -> float:
-        """The least factor on μ at which a prox with these steps leaves x where the penalty is zero."""
+        """Return the least factor on μ at which a prox with these steps leaves x where the penalty is zero."""
         raise NotImplementedError
 
     def null_space(self, n: int) -> Any:
-        """A sparse matrix whose columns span the x that cost nothing; None if `mu_max` is not known."""
+        """Return a sparse matrix whose columns span the x that cost nothing; None if `mu_max` is not known."""
         if type(self).mu_max is Penalty.mu_max or len(free := self.unpenalised(n)) == n:
             return None
         return Identity(n).columns(free)
 
     def why_rounding_matters(self) -> str:
-        """Say, with advice, why rounding x would change this penalty much. Only a sum with cancelling terms can."""
+        """Say, with advice, why rounding x would change this penalty much.
+
+        Only a sum with cancelling terms can.
+        """
         return ""
 
     def has_conic_form(self, x: Array) -> bool:
-        """Whether `conic` can take variables like x."""
+        """Return whether `conic` can take variables like x."""
         return False
 
     def conic(self, program: Program, v: Array) -> None:
@@ -124,7 +127,7 @@ class Penalty(ABC):
         raise NotImplementedError
 
     def cvxpy(self, x: Any) -> Any:
-        """f of a cvxpy expression, leaving the bounds to the caller."""
+        """Return f of a cvxpy expression, leaving the bounds to the caller."""
         raise ValueError(f"cvxpy solves only convex problems, and has no form for {self}")
 
     def __add__(self, other: Any) -> "Penalty":
@@ -143,12 +146,12 @@ class Penalty(ABC):
 
 
 class Thresholding(Penalty):
-    """Its prox is zero on the rows whose `sizes` are below a `cutoff`, so their columns can be skipped."""
+    """A penalty whose prox is zero on the rows with `sizes` below a `cutoff`, so that their columns can be skipped."""
 
     @property
     @abstractmethod
     def acts_on_entries(self) -> bool:
-        """Whether each row is a block of its own, and the prox is the one that `cutoff` describes."""
+        """Return whether each row is a block of its own, and the prox is the one that `cutoff` describes."""
 
     @abstractmethod
     def sizes(self, v: Array) -> Array:
@@ -156,11 +159,11 @@ class Thresholding(Penalty):
 
     @abstractmethod
     def cutoff(self, t: Steps) -> Array:
-        """The size up to which the prox with step t gives zero."""
+        """Return the size up to which the prox with step t gives zero."""
 
     @abstractmethod
     def prox_gradient(self, v: Array, gradient: Array, t: float) -> Array:
-        """The prox at v − t·gradient."""
+        """Return the prox at v − t·gradient."""
 
     def correlation_bounds(self) -> Array:
         """Return for each row the μ that bounds its `sizes` in a dual point; zero if none does."""
@@ -201,5 +204,5 @@ class _Rescaled(Penalty):
 
 
 def prox_gradient(f: Proximable, v: Array, gradient: Array, t: float) -> Array:
-    """The prox of t·f at v − t·gradient, for any object with a prox."""
+    """Return the prox of t·f at v − t·gradient, for any object with a prox."""
     return f.prox_gradient(v, gradient, t) if isinstance(f, Thresholding) else f.prox(v - t * gradient, t)

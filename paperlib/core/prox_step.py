@@ -41,7 +41,7 @@ class ProxStep:
             self._fit = np.linalg.pinv(self._R.conj() @ self._R.T, 1e-12) @ self._R.conj()
 
     def _screened(self, f: Thresholding, v: Array, r: Array, t: float) -> Array | None:
-        """Aᴴr, exact wherever the prox can be non-zero; None if that is too many entries to pay."""
+        """Return Aᴴr, exact wherever the prox can be non-zero; None if that is too many entries to pay."""
         c = self._fit @ r
         unexplained = norm(r - c @ self._R) + 1e-12 * norm(c)  # the second term covers rounding
         gradient = c @ self._images

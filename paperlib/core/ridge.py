@@ -31,7 +31,7 @@ class Ridge:
 
     @cached_property
     def matrix(self) -> Any:
-        """A as an array or a sparse matrix; None if it is not to be factored."""
+        """Return a as an array or a sparse matrix; None if it is not to be factored."""
         if isinstance(plain := self.A.inner if isinstance(self.A, Counting) else self.A, Dense):
             return plain.matrix
         matrix = self.A.columns(np.arange(self.A.shape[1])) if self.A.stored and self.A.in_memory else None
@@ -50,14 +50,14 @@ class Ridge:
         return gram.toarray() if scipy.sparse.issparse(gram) else gram
 
     def cholesky(self, t: float) -> Array:
-        """The lower Cholesky factor of Gram + I/t."""
+        """Return the lower Cholesky factor of Gram + I/t."""
         shifted = self._gram.copy(order="F")
         self.A.charge(min(self.A.shape) ** 2 / (6 * max(self.A.shape)))
         shifted[np.diag_indices_from(shifted)] += 1 / t
         return scipy.linalg.cholesky(shifted, lower=True, overwrite_a=True, check_finite=False)
 
     def inverse(self, t: float) -> Array:
-        """The lower triangle of (Gram + I/t)⁻¹. Applying it reads half as much as two triangular solves."""
+        """Return the lower triangle of (Gram + I/t)⁻¹. Applying it reads half as much as two triangular solves."""
         if self._inverse is None or self._inverse[0] != t:
             L = self.interruptibly(self.cholesky, t)
             self.A.charge(min(self.A.shape) ** 2 / (3 * max(self.A.shape)))
@@ -66,7 +66,7 @@ class Ridge:
         return self._inverse[1]
 
     def solve(self, rhs: Array, t: float) -> Array:
-        """(Gram + I/t)⁻¹ rhs."""
+        """Return (Gram + I/t)⁻¹ rhs."""
         A = self.A
         if rhs.ndim == 2:
             return np.column_stack([self.solve(column, t) for column in rhs.T])
@@ -83,7 +83,7 @@ class Ridge:
         return conjugate_gradients(shifted, rhs.astype(A.dtype), rtol=1e-13)
 
     def row_solve(self, r: Array, t: float) -> Array:
-        """(AAᴴ + I/t)⁻¹ r, whichever side is factored."""
+        """Return (AAᴴ + I/t)⁻¹ r, whichever side is factored."""
         return self.solve(r, t) if self.wide else t * (r - self.A @ self.solve(self.A.H @ r, t))
 
 

@@ -18,7 +18,7 @@ _symmetric_lu = partial(splu, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0,
 
 
 def sparse_factor(S: Any) -> Callable[[Array], Array]:
-    """The solver of a positive definite system. Raises LinAlgError if that is singular.
+    """Return a solver of a positive definite system, or raise LinAlgError if that is singular.
 
     SciPy frees SuperLU's memory only on the thread that took it, so a side thread lives as long as its factor.
     """

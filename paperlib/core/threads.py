@@ -45,7 +45,7 @@ def _blas() -> Any:
 
 @cache
 def _per_thread_blas() -> Any:
-    """MKL, and any library that runs on OpenMP, take a limit from each thread for itself."""
+    """Return the libraries that take a limit from each thread for itself: MKL, and any that runs on OpenMP."""
     found = [
         each["filepath"]
         for each in _blas().info()
@@ -88,13 +88,16 @@ class _Crowd:
 
 
 def _on_a_passing_thread(call: Callable[[], T]) -> T:
-    """threadpoolctl ignores other threads while the one that set a limit is alive, and any solve may end last."""
+    """Make the call on a thread that then ends.
+
+    threadpoolctl ignores other threads while the one that set a limit is alive, and any solve may end last.
+    """
     with DaemonPool(1) as pool:
         return pool.submit(call).result()
 
 
 def _is_unmanaged_worker() -> bool:
-    """Whether this process was started by `multiprocessing`, with no word on how many threads it may use."""
+    """Return whether this process was started by `multiprocessing`, with no word on how many threads it may use."""
     return multiprocessing.parent_process() is not None and not any(name in os.environ for name in _THREAD_SETTINGS)
 
 
@@ -105,12 +108,12 @@ if hasattr(os, "register_at_fork"):
 
 
 def sharing_cores() -> AbstractContextManager[None]:
-    """Held during a solve."""
+    """Return the context that a solve holds, so that solves on several threads share the cores."""
     return _crowd
 
 
 def each(task: Callable[[Any], T], items: Sequence[Any], entries: int) -> list[T]:
-    """[task(item) for item in items], for whole solves on matrices of about this many `entries`, several at a time.
+    """Return [task(item) for item in items], several at a time, for solves on matrices of so many `entries`.
 
     Small solves spend their time in Python, where threads would only queue.
     """

@@ -57,12 +57,12 @@ class Verdict(NamedTuple):
 
     @property
     def error(self) -> float:
-        """The number that `tol` bounds."""
+        """Return the number that `tol` bounds."""
         total = abs(self.gap) + self.rounding
         return math.inf if math.isnan(total + self.violation) else max(total, self.violation)
 
     def holds(self, tol: float) -> bool:
-        """Whether the point is converged, optimal or solved to `tol`."""
+        """Return whether the point is converged, optimal or solved to `tol`."""
         return bool(self.error <= tol and not self.is_estimate)
 
 
@@ -77,23 +77,26 @@ class Dual(NamedTuple):
 
 
 class Verifier:
-    """Of one problem. `terms` has the pairs (Dₖ, gₖ); if there are any, f is only the bounds. x must be within them."""
+    """The judge of one problem's points, which must be within its bounds.
+
+    `terms` has the pairs (Dₖ, gₖ); if there are any, f is only the bounds.
+    """
 
     def __init__(self, A: Any, loss: Loss, f: Any, terms: Sequence[tuple[Any, Any]] = ()) -> None:
         self.A, self.loss, self.f, self.terms = A, loss, f, terms
 
     def objective(self, x: Array, fitted: Array) -> float:
-        """P(x), where `fitted` is Ax."""
+        """Return P(x), where `fitted` is Ax."""
         return self.loss.value(fitted) + self.penalty(x)
 
     def penalty(self, x: Array) -> float:
-        """P(x) less the loss."""
+        """Return P(x) less the loss."""
         return sum(g.value(D @ x) for D, g in self.terms) if self.terms else self.f.value(x)
 
     # A convex problem.
 
     def duality_gap(self, x: Array, fitted: Array, dual: Dual, tol: float) -> tuple[Verdict, float]:
-        """Judge x by a dual point. Also returns the divisor that made that point feasible."""
+        """Judge x by a dual point. Also return the divisor that made that point feasible."""
         v, e = self._split(dual)
         bound, scale = self.bound(dual.theta, v, dual.us)
         if e is not None and scale < math.inf:
@@ -118,7 +121,7 @@ class Verifier:
         return self.f.unpenalised(self.A.shape[1])
 
     def bound(self, theta: Array, v: Array, us: Sequence[Array] = ()) -> tuple[float, float]:
-        """The best bound from a multiple of a dual point, as if it met the dual equation, and that point's divisor."""
+        """Return the best bound from a multiple of a dual point, as if it met the dual equation, and its divisor."""
         pairs = [(g, u) for (_, g), u in zip(self.terms, us, strict=True)]
         has_f = not (self.terms and (self.f.box is None or self.f.box.is_cone))  # else f* is zero at a feasible v
         # Under a constraint the bound of norms is linear in θ, so θ may also grow, as far as the domains allow.
@@ -133,12 +136,15 @@ class Verifier:
         return best
 
     def _bound_at_zero(self, v: Array, us: Sequence[Array]) -> float:
-        """The zero dual point is always feasible, and a norm's conjugate is zero on its domain."""
+        """Return the bound of the zero dual point, which is always feasible.
+
+        A norm's conjugate is zero on its domain.
+        """
         pairs = zip([self.f, *(g for _, g in self.terms)], [v, *us], strict=True)
         return 0.0 - sum(g.conjugate_inside(np.zeros_like(u)) for g, u in pairs if not g.is_norm)
 
     def _charge(self, e: Array, x: Array, fitted: Array, dual: Dual) -> float:
-        """Item 1; infinite if e is more than rounding.
+        """Return what e takes off the bound (item 1); infinity if e is more than rounding.
 
         x stands in for the solution, and may be far too small. So each entry counts as at least large enough to
         explain its share of the data.
@@ -157,14 +163,20 @@ class Verifier:
 
     @cached_property
     def _units(self) -> Array:
-        """For each entry of x, the value that gives a fit of norm one. The terms tie the entries to common units."""
+        """Return for each entry of x the value that gives a fit of norm one.
+
+        The terms tie the entries to common units.
+        """
         norms = self.A.column_norms
         norms = np.full(len(norms), norm(norms) / math.sqrt(len(norms))) if self.terms else norms
         return 1 / np.where(norms > 0, norms, np.inf)
 
     @cached_property
     def _typical_data(self) -> float:
-        """The norm of a fit that explains the median sample. It exceeds the data's if a few rows of A are huge."""
+        """Return the norm of a fit that explains the median sample.
+
+        It exceeds the data's if a few rows of A are huge.
+        """
         loss, x = self.loss, self.A.zeros(self.loss.b)
         loose = np.arange(len(x)) if self.terms else self._free  # where e need not be zero
         x.T[..., loose] = self._units[loose]
@@ -204,7 +216,7 @@ class Verifier:
         return verdict
 
     def _loss_rounding(self, x: Array, fitted: Array, slopes: Array, slight: float) -> float:
-        """Item 2: first by the Cauchy–Schwarz inequality, and sample by sample if that gives more than is `slight`."""
+        """Bound the loss's rounding (item 2): by Cauchy–Schwarz, or sample by sample if that is not `slight`."""
         sums = self.A.column_norms.max() * norm(x) + norm(fitted) + self._data_norm
         if (rough := EPS * norm(slopes) * sums) <= slight:
             return rough
@@ -220,11 +232,14 @@ class Verifier:
         return norm(self.loss.b) * self.loss.is_of_a_difference + norm(self.loss.shifted(np.zeros(())))
 
     def penalty_rounding(self, x: Array) -> float:
-        """Item 3. One subtraction is exact to its own last digit, so it does not count."""
+        """Bound the penalty's rounding (item 3).
+
+        One subtraction is exact to its own last digit, so it does not count.
+        """
         return sum(g.value(EPS * term_sizes(D, x)) for D, g in self.terms if not D.is_one_subtraction)
 
     def is_exact_fit(self, x: Array, fitted: Array, loss_value: float, leeway: float = 0.0) -> bool:
-        """Whether the loss is zero but for rounding. Under a constraint it always is: `violation` judges that.
+        """Return whether the loss is zero but for rounding. Under a constraint it always is: `violation` judges that.
 
         A misfit may also be the share `leeway` of the data's spread.
         """
@@ -240,7 +255,7 @@ class Verifier:
 
     @cached_property
     def _most_at_an_exact_fit(self) -> float:
-        """The loss at half the digits of the largest datum; for a likelihood, which is a square there, at `EXACT`."""
+        """Return the loss at half the digits of the largest datum; for a likelihood, a square there, at `EXACT`."""
         loss = self.loss
         if not loss.is_of_a_difference:
             return EXACT**2 * loss.magnitude()
@@ -248,7 +263,7 @@ class Verifier:
         return loss.value(data + math.sqrt(EPS) * (np.abs(data).max() + loss.baseline))
 
     def is_zero(self, x: Array, fitted: Array, loss_value: float, penalty: float) -> bool:
-        """Whether the loss and the penalty are both zero but for rounding, so that x needs no dual point.
+        """Return whether the loss and the penalty are both zero but for rounding, so that x needs no dual point.
 
         No solver can see a loss that is below the rounding of the penalty. Half the digits of the data then suffice.
         """
@@ -259,7 +274,10 @@ class Verifier:
         return is_small and self._is_penalty_zero(x, penalty)
 
     def _is_penalty_zero(self, x: Array, penalty: float) -> bool:
-        """Whether each Dₖx is only rounding. The harmonic mean sets its level, since coarse rows cannot raise that."""
+        """Return whether each Dₖx is only rounding.
+
+        The harmonic mean sets its level, since coarse rows cannot raise that.
+        """
         if penalty == 0 or not (self.terms and 0 < penalty <= math.sqrt(EPS) * np.abs(x).max() * self._roughness):
             return penalty == 0
         allowed = 0.0
@@ -270,7 +288,7 @@ class Verifier:
 
     @cached_property
     def _roughness(self) -> float:
-        """The penalty of noise of size one."""
+        """Return the penalty of noise of size one."""
         return sum(g.value(D @ np.random.default_rng(0).standard_normal(self.A.shape[1])) for D, g in self.terms)
 
     # A smooth loss with a penalty that is not convex.
@@ -301,7 +319,7 @@ class Verifier:
     def batch(
         self, factors: Array, xs: Array, thetas: Array, sizes: Array, correlations: Array, fitted: Array | None = None
     ) -> tuple["Verdicts", Array]:
-        """`duality_gap` for f times each of the `factors`, with item 2 by norms alone, and with no exception.
+        """Apply `duality_gap` to f times each of the `factors`, with item 2 by norms alone, and with no exception.
 
         `sizes` has each ‖θ‖. Without `fitted` the loss is a squared error, θ is b − Ax before the loss's weight, and
         `thetas` has only each ⟨b, θ⟩.
@@ -335,7 +353,7 @@ class Verdicts(NamedTuple):
     error: Array
 
     def hold(self, tol: float) -> Array:
-        """Which of the problems are converged to `tol`."""
+        """Return which of the problems are converged to `tol`."""
         return self.error <= tol
 
     @property
@@ -384,7 +402,9 @@ def two_block_gap(blocks: Sequence[Block], b: Array, lam: Array) -> Verdict:
 
 
 def kkt_residuals(blocks: Sequence[Block], b: Array, lam: Array, rows: Array, shares: Sequence[float]) -> list[float]:
-    """How far a point is from Ax + By = b, Aᴴλ ∈ ∂f(x) and Bᴴλ ∈ ∂g(y). Small residuals are no proof by themselves.
+    """Measure how far a point is from Ax + By = b, Aᴴλ ∈ ∂f(x) and Bᴴλ ∈ ∂g(y).
+
+    Small residuals are no proof by themselves.
 
     `rows` and the blocks' units make the matrices' rows and columns alike. In those units, the first residual is
     relative to the largest of its terms. The others are the relative moves of x = prox(x + t·Aᴴλ), where t is the size
@@ -409,7 +429,10 @@ def kkt_residuals(blocks: Sequence[Block], b: Array, lam: Array, rows: Array, sh
 
 
 def _move(block: Block, pull: Array, size: float, slope: float, share: float) -> float:
-    """A user's prox takes one step for all the entries, so it is called once for each unit."""
+    """Return the relative move of one block under its prox step.
+
+    A user's prox takes one step for all the entries, so it is called once for each unit.
+    """
     h, _, x, units = block
     if not (hasattr(h, "prox") and getattr(h, "has_prox", True)):
         return norm(units * (h.gradient(x) - pull) / np.maximum(slope + h.lipschitz * units**2 * size, TINY))
@@ -421,27 +444,30 @@ def _move(block: Block, pull: Array, size: float, slope: float, share: float) ->
 
 
 def relative(amount: float, objective: float, bound: float) -> float:
-    """An amount as a share of the objective; infinite if that means nothing."""
+    """Return an amount as a share of the objective; infinite if that means nothing."""
     share = amount / max(abs(objective), bound, TINY)
     return share if math.isfinite(share) else math.inf
 
 
 def term_sizes(K: Any, x: Array) -> Array:
-    """For each row of Kx, about the root of its terms' summed squares. Random signs keep them from cancelling."""
+    """Estimate for each row of Kx the root of its terms' summed squares. Random signs keep them from cancelling."""
     rng, sizes = np.random.default_rng(0), np.abs(x)
     squares = sum(np.abs(K @ (rng.standard_normal(x.shape) * sizes)) ** 2 for _ in range(_PROBES))
     return np.sqrt(squares / _PROBES)
 
 
 def gram_products(gram: Array, norms: Array, c: Array, xs: Array, b: Array) -> tuple[Array, Array]:
-    """‖r‖ and ⟨b, r⟩ for each r = b − Ax, from c = Aᵀb and G = AᵀA. What may be lost counts against the proof."""
+    """Return ‖r‖ and ⟨b, r⟩ for each r = b − Ax, from c = Aᵀb and G = AᵀA.
+
+    What may be lost counts against the proof.
+    """
     terms = norm(b) + np.abs(xs) @ norms
     lost, products = EPS * math.sqrt(len(b) + len(gram)) * terms**2, inner(b, b) - xs @ c
     return np.sqrt(np.maximum(products - np.vecdot(xs, c - xs @ gram), 0) + lost), products - lost
 
 
 def gram_correlations(gram: Array, norms: Array, c: Array, xs: Array, b: Array, sizes: Array, slight: float) -> Any:
-    """Aᵀ(b − Ax) for each row x, as c − Gx with c = Aᵀb and G = AᵀA. `sizes` has the residuals' norms.
+    """Return Aᵀ(b − Ax) for each row x, as c − Gx with c = Aᵀb and G = AᵀA. `sizes` has the residuals' norms.
 
     That form cancels, so each is enlarged by what may have been lost: ε√(m + n) times its terms. It is None if that
     would add more than the share `slight` to a gap.
@@ -455,7 +481,7 @@ def gram_correlations(gram: Array, norms: Array, c: Array, xs: Array, b: Array, 
 
 
 def beyond_the_clipping(clipped: Verdict, constant: float, added_to_the_bound: float) -> Verdict:
-    """The verdict for data whose far outliers were clipped: it must hold for both, with the same θ.
+    """Return the verdict for data whose far outliers were clipped: it must hold for both, with the same θ.
 
     Unclipping adds a `constant` to the objective at x, and ⟨θ, b − clipped b⟩ to the bound.
     """
@@ -505,7 +531,7 @@ def _penalty_terms(
 
 @helper
 def _conjugate(v: float, mu: float, ridge: float, low: float, high: float) -> float:
-    """The largest vx − μ|x| − ½·ridge·x² within the bounds, for a v at which that is finite."""
+    """Return the largest vx − μ|x| − ½·ridge·x² within the bounds, for a v at which that is finite."""
     x = min(max(math.copysign(abs(v) - mu, v) / ridge if abs(v) > mu else 0.0, low), high)
     x = x if math.isfinite(x) else min(max(0.0, low), high)
     return v * x - mu * abs(x) - ridge / 2 * x**2

@@ -11,7 +11,10 @@ from paperlib.core import clock
 
 @dataclass(frozen=True)
 class Budget:
-    """`is_enough` says whether so much work, by all the routes together, uses it up. So does `max_seconds`."""
+    """The work that a route may do.
+
+    `is_enough` says whether so much work, by all the routes together, uses it up. So does `max_seconds`.
+    """
 
     is_enough: Callable[[float], bool] = lambda work: False
     spent: float = 0.0  # by earlier routes
@@ -28,6 +31,6 @@ class Meter:
     work: float = 0.0
 
     def spend(self, work: float) -> bool:
-        """Returns whether the budget is used up."""
+        """Count this work, and return whether the budget is used up."""
         self.work += work
         return self.budget.is_used_up(self.work)

@@ -26,7 +26,7 @@ from paperlib.losses import Ball
 
 
 class _Attempt(NamedTuple):
-    """No one setting suits all data."""
+    """One setting of Clarabel. Several are tried, since none suits all data."""
 
     share: float  # of `tol`, since Clarabel's own measure is weaker than ours
     regularisation: float  # of its linear systems
@@ -47,7 +47,10 @@ _BRIEF = 0.1  # seconds for which Ctrl-C can wait, which spares a thread
 
 
 def iterates(form: StandardForm, x: Array, tol: float, seconds: float) -> Iterator[State]:
-    """`seconds` is what one solve is expected to take."""
+    """Yield the start, and then the candidates from each of Clarabel's solves.
+
+    `seconds` is what one solve is expected to take.
+    """
     yield State(x, 0 * form.loss.b)
     matrices = [as_matrix(form.operators()[0]), *(D.written_out for D, _ in form.terms)]
     for attempt in _ATTEMPTS:
@@ -70,7 +73,10 @@ def iterates(form: StandardForm, x: Array, tol: float, seconds: float) -> Iterat
 
 
 def _of_the_bounds(form: StandardForm, x: Array, correlation: Array, us: list[Array]) -> list[Array]:
-    """Their multiplier, if there are any. It is exactly zero wherever a step along it would stay within them."""
+    """Return the multiplier of the bounds in a list, which is empty without bounds.
+
+    It is exactly zero wherever a step along it would stay within them.
+    """
     if form.box is None:
         return []
     slack = correlation - sum(K.adjoint(u) for (K, _), u in zip(form.terms, us, strict=True))
@@ -80,7 +86,10 @@ def _of_the_bounds(form: StandardForm, x: Array, correlation: Array, us: list[Ar
 
 
 def _candidates(form: StandardForm, x: Array, thresholded: list[tuple[Any, Array]]) -> Iterator[Array]:
-    """An interior point has no zeros, so they are put in first."""
+    """Yield the points worth judging.
+
+    An interior point has no zeros, so the point with its zeros put in comes before x itself.
+    """
     ball, terms = form.loss, form.terms
     if terms and isinstance(ball, Ball) and ball.residual(form.A @ x) < _INSIDE * ball.sigma:
         # The constraint does not bind, so the penalty can fall to zero.
@@ -95,8 +104,10 @@ def _candidates(form: StandardForm, x: Array, thresholded: list[tuple[Any, Array
 def _program(
     form: StandardForm, matrices: list[Any], guess: Array, closest: float
 ) -> tuple[Program, float, Callable[[], tuple[Array, list[Array]]]]:
-    """The program for a step from the guess, and its `_unit`. Once it is solved, the function gives x, and a
-    subgradient of the loss and of each term."""
+    """Return the program for a step from the guess, its `_unit`, and a function that reads its solution.
+
+    That gives x, and a subgradient of the loss and of each term.
+    """
     program, loss, f, size = Program(), form.loss, form.f, _residual_size(form, guess, closest)
     sizes, width, column = size * unit_factors(_typical_norms(form)), as_reals(guess).shape[1], form.uncentred[1]
     step, images = program.variables(np.outer(sizes, np.ones(width))), []
@@ -144,7 +155,7 @@ def _unit(form: StandardForm, guess: Array, sizes: Array) -> float:
 
 
 def _on_real_numbers(M: Any, x: Array) -> Any:
-    """M as a real matrix, on the real numbers of x in their order in memory."""
+    """Return M as a real matrix, which acts on the real numbers of x in their order in memory."""
     M, same = scipy.sparse.coo_array(M), np.eye(as_reals(x).shape[1])
     if not np.iscomplexobj(M):
         return scipy.sparse.kron(M, same, "coo") if len(same) > 1 else M
@@ -153,7 +164,7 @@ def _on_real_numbers(M: Any, x: Array) -> Any:
 
 
 def _with_zeros(form: StandardForm, x: Array, thresholded: list[tuple[Any, Array]]) -> Array:
-    """An entry is zero if a prox step along its subgradient makes it so."""
+    """Return x with zeros wherever a prox step along its subgradient gives zero."""
     for g, u in thresholded:
         steps = unit_factors(g.shared(form.A.column_norms)) ** 2
         pull = inner(scale_rows(steps, u), u)

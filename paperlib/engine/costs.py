@@ -18,7 +18,7 @@ from paperlib.engine.maps import envelope
 
 
 class _Rates(NamedTuple):
-    """A cost is the sum of these, times the rows, the entries of the dense maps, and the work or size of a factor."""
+    """The coefficients of a cost: a constant, and rates for the rows, the dense entries and a factor's work or size."""
 
     fixed: float
     per_row: float
@@ -39,7 +39,7 @@ _PATIENCE_AT_KINKS = 0.25  # for a piecewise linear loss, on which a first-order
 
 
 class Cost(NamedTuple):
-    """`obstacle` says why the method cannot run, if it cannot."""
+    """What a method would take. `obstacle` says why it cannot run, if it cannot."""
 
     seconds: float = math.inf
     bytes: float = 0.0
@@ -54,7 +54,7 @@ def _if_it_fits(seconds: float, size: float) -> Cost:
 
 
 class Costs:
-    """Each is worked out when it is first asked for, which most solves never do."""
+    """The costs of one problem. Each is worked out when it is first asked for, which most solves never do."""
 
     def __init__(self, form: StandardForm) -> None:
         self.form, self._width = form, form.loss.b[0].nbytes // 8  # real numbers in a row of x
@@ -62,7 +62,7 @@ class Costs:
 
     @cached_property
     def _sizes(self) -> tuple[float, float]:
-        """The real rows of all the maps, and the entries of those that are not sparse."""
+        """Count the real rows of all the maps, and the entries of those that are not sparse."""
         maps = self.form.operators()
         rows = self._width * (self.form.A.shape[1] + sum(K.shape[0] for K in maps))
         return rows, self._width * sum(math.prod(K.shape) * (1 + K.is_complex) for K in maps if not K.sparse)
@@ -116,12 +116,12 @@ class Costs:
 
     @cached_property
     def patience(self) -> float:
-        """The work after which a direct method takes over. By then it costs no more than has been spent."""
+        """Return the work after which a direct method takes over. By then it costs no more than has been spent."""
         return self.in_steps(min(self._turns * self.interior_point.seconds, self.conic.seconds))
 
     @cached_property
     def _least_patience(self) -> float:
-        """Without the factors, which take far longer to size up."""
+        """Return a lower bound on `patience`. It leaves out the factors, which take far longer to size up."""
         seconds = math.inf if self._why_no_interior_point else self._turns * _INTERIOR_POINT.of(*self._sizes)
         return self.in_steps(min(seconds, _CONIC.of(*self._sizes)))
 

@@ -57,13 +57,13 @@ class DualSearch:
 
     @cached_property
     def _levels(self) -> Array:
-        """Each column's bound on its correlation, over its norm; infinity if it has none, or is unpenalised."""
+        """Return each column's bound on its correlation, over its norm; infinity if it has none, or is unpenalised."""
         f, norms = self.penalty, self.A.column_norms
         mu = f.correlation_bounds() if isinstance(f, Thresholding) else np.zeros(1)
         return np.divide(mu, norms, out=np.full(len(norms), np.inf), where=(mu > 0) & (norms > 0))
 
     def _less(self, cosine: float | Array, theta: Array, correlation: Array) -> Array:
-        """The correlations, less any excess over their bounds up to this cosine's worth."""
+        """Return the correlations, with any excess over their bounds taken off, up to the worth of this cosine."""
         assert isinstance(self.penalty, Thresholding)  # no other has `_levels`
         ratios = np.clip(self.penalty.ratios(correlation), 1, 1 / TINY)
         allowance = self.penalty.shared(cosine * norm(theta) / self._levels)
@@ -88,7 +88,7 @@ class DualSearch:
         return Certificate(x, theta, verdict, loss.residual(fitted))
 
     def briefly(self, state: State, tol: float) -> Certificate:
-        """The whole certificate is already cheap."""
+        """Return the whole certificate, which is already cheap."""
         return self.certify(state)
 
     def _search(self, x: Array, fitted: Array, theta: Array, correlation: Array, tol: float) -> tuple[Verdict, Array]:
@@ -147,7 +147,7 @@ class DualSearch:
         return found
 
     def _moved_inside(self, fitted: Array, theta: Array, correlation: Array, cosine: float) -> Array:
-        """The least change of θ that leaves the active columns this much room; none if they are too many."""
+        """Return θ, changed as little as leaves the active columns this much room; unchanged if they are too many."""
         A, f = self.A, self.penalty
         assert isinstance(f, Thresholding)
         ratios = f.ratios(correlation)
@@ -162,7 +162,7 @@ class DualSearch:
         return theta - scale_rows(root, np.linalg.lstsq(rows, scale_rows(factors, excess))[0])
 
     def _is_orthogonal(self, theta: Array, products: Array, cosine: float) -> bool:
-        """Whether these products of θ with the unpenalised columns are all within this cosine of zero."""
+        """Return whether these products of θ with the unpenalised columns are all within this cosine of zero."""
         return bool((magnitudes(products) <= cosine * norm(theta) * self.A.column_norms[self._free]).all())
 
     def _orthogonalised(self, x: Array, fitted: Array, theta: Array, correlation: Array) -> tuple[Array, Array]:
@@ -194,7 +194,7 @@ class DualSearch:
 
 
 def _project(A: Operator, index: Array, theta: Array, root: Array) -> Array:
-    """The point nearest θ, in the norm weighted by 1/root, that is orthogonal to the columns `index`."""
+    """Return the point nearest θ, in the norm weighted by 1/root, that is orthogonal to the columns `index`."""
     if not len(index):
         return theta
     columns = restrict(A, index)

@@ -21,7 +21,10 @@ from paperlib.engine.form import StandardForm
 
 
 def iterates(form: StandardForm) -> Iterator[State]:
-    """Thresholding and clipping keep the order of neighbours, so they can follow smoothing (Friedman et al., 2007)."""
+    """Return the exact solution as the only iterate.
+
+    Thresholding and clipping keep the order of neighbours, so they can follow smoothing (Friedman et al., 2007).
+    """
     b, weight = form.loss.b, form.loss.lipschitz
     [mu] = [term.g.row_mu[0] for term in form.terms if term.is_line]
     x, u = np.empty(len(b)), np.empty(len(b))
@@ -68,7 +71,7 @@ def _smooth(b: Array, mean: float, mu: float, x: Array, u: Array) -> None:
 
 @kernel
 def _largest_sum(b: Array, mean: float) -> float:
-    """Twice the largest partial sum of b − mean."""
+    """Return twice the largest partial sum of b − mean, in absolute value."""
     total = largest = 0.0
     for value in b:
         total += value - mean

@@ -59,7 +59,10 @@ class Ending(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
-    """`watch` sees each certificate, and returns True to stop. `disprove` may prove a constraint infeasible."""
+    """When a solve ends, and who sees it.
+
+    `watch` sees each certificate, and returns True to stop. `disprove` may prove a constraint infeasible.
+    """
 
     tol: float
     max_iter: float = math.inf
@@ -94,7 +97,7 @@ class _Log:
         return found
 
     def is_better(self, new: Seen, old: Seen) -> bool:
-        """Whether `new` has the lower objective; or the smaller error, in a tie or under a constraint."""
+        """Return whether `new` has the lower objective; or the smaller error, in a tie or under a constraint."""
         ours, theirs = new.found.verdict, old.found.verdict
         is_tie = abs(ours.objective - theirs.objective) <= self.rules.tol * abs(ours.objective)
         if is_tie or new.form.loss.constraint or ours.violation or theirs.violation:
@@ -144,7 +147,7 @@ def follow(form: StandardForm, planned: Iterable[Step | Note], given: Start, rul
 
 
 def _take(step: Step, start: Start, log: _Log) -> tuple[str, float]:
-    """Give one route its turn. Returns how that ended, and the least error of its iterates."""
+    """Give one route its turn. Return how that ended, and the least error of its iterates."""
     rules, route = log.rules, step.route
     budget = altered(step.budget, spent=log.work + route.set_up)
     if clock.is_late() and route.kind is not Kind.START:
@@ -163,7 +166,7 @@ def _take(step: Step, start: Start, log: _Log) -> tuple[str, float]:
 
 
 def _iterate(step: Step, run: Run, limit: int, budget: Budget, progress: Progress, log: _Log) -> tuple[str, int]:
-    """Take iterates until one ends the turn, or they or the budget run out. Returns the status and their number."""
+    """Take iterates until one ends the turn, or they or the budget run out. Return the status and their number."""
     rules, k, unjudged = log.rules, 0, None
     for k, state in enumerate(islice(run.iterates, limit), 1):
         log.iterations += 1
@@ -184,7 +187,7 @@ def _iterate(step: Step, run: Run, limit: int, budget: Budget, progress: Progres
 
 
 def _watched(status: str, log: _Log) -> str:
-    """Show the latest point to the watcher, who may stop a solve that would go on. Returns the status after that."""
+    """Show the latest point to the watcher, who may stop a solve that would go on. Return the status after that."""
     if log.rules.watch is None or log.latest is None or status == DIVERGED:
         return status
     shown = status if status in _FINAL else RUNNING
@@ -203,7 +206,7 @@ def _unrounded(seen: Seen) -> float:
 
 
 def _is_lost_in_rounding(best: Seen, least_error: float, tol: float) -> bool:
-    """Whether the rounding of the penalty rules out a proof, and the gap is already as small as that can show."""
+    """Return whether the penalty's rounding rules out a proof, and the gap is already as small as that can show."""
     share = best.run.judge.verifier.penalty_rounding(best.found.x) / (best.found.verdict.objective or math.inf)
     return share > tol and least_error < _ROUNDINGS * share
 
@@ -222,7 +225,7 @@ def _status(found: Certificate, k: int, progress: Progress, log: _Log) -> str:
 
 
 def _conclude(form: StandardForm, x0: Array, status: str, log: _Log) -> str:
-    """Make the latest point the best one, the start included, with a true gap. Returns the final status."""
+    """Make the latest point the best one, the start included, with a true gap. Return the final status."""
     tol = log.rules.tol
     if status in (CALLBACK, SETTLED) and log.latest is not None:
         log.latest = log.latest.at_the_end(status, tol)

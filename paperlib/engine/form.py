@@ -33,13 +33,15 @@ class Term(NamedTuple):
 
     @property
     def is_line(self) -> bool:
-        """Whether this is the total variation of a signal."""
+        """Return whether this is the total variation of a signal."""
         return isinstance(self.D.operator, Gradient) and self.D.operator.is_line and isinstance(self.g, L1)
 
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """A penalty without a prox `is_split` into `terms`, and f is then only the bounds.
+    """One problem in the standard form.
+
+    A penalty without a prox `is_split` into `terms`, and f is then only the bounds.
 
     What is cached depends on A and the loss alone, so it carries over to the next penalty of a path.
     """
@@ -71,7 +73,7 @@ class StandardForm:
 
     @property
     def is_real_vector(self) -> bool:
-        """Whether x is one."""
+        """Return whether x is a real vector."""
         return self.loss.b.ndim == 1 and self.loss.b.dtype.kind == "f"
 
     def penalty(self, x: Array) -> float:
@@ -83,7 +85,7 @@ class StandardForm:
 
     @cached_property
     def at_zero(self) -> State:
-        """`state_at` zero. Its pass over A also finds the column norms."""
+        """Return the state at x = 0. Its pass over A also finds the column norms."""
         theta = -self.loss.relaxed().gradient(fitted := np.zeros_like(self.loss.b))
         return State(self.A.zeros(theta), theta, fitted=fitted, correlation=self.A.adjoint_and_norms(theta))
 
@@ -102,16 +104,16 @@ class StandardForm:
 
     @cached_property
     def data_map(self) -> Map:
-        """A, with what splitting learns of it."""
+        """Return A as a `Map`, which keeps what splitting learns of it."""
         return Map(self.A, self.A.zeros(self.loss.b))
 
     @cached_property
     def uncentred(self) -> tuple[Map, Array | None]:
-        """A before centring made it dense, and the column of a free intercept that stands in for that."""
+        """Return A as it was before centring made it dense, and the column of the free intercept that replaces it."""
         if isinstance(A := self.A, Centred) and not A.is_adjusted:
             return Map(A.inner, self.data_map.zero), A.column
         return self.data_map, None
 
     def operators(self) -> list[Operator]:
-        """The `uncentred` A and each D."""
+        """Return the `uncentred` A and each D."""
         return [self.uncentred[0].operator, *(D.operator for D, _ in self.terms)]

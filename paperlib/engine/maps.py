@@ -28,7 +28,7 @@ class Map:
 
     @property
     def column_norms(self) -> Array:
-        """Those of the whole operator, which bound those of its `rows`."""
+        """Return the column norms of the whole operator, which bound those of its `rows`."""
         return self.operator.column_norms
 
     def __matmul__(self, x: Array) -> Array:
@@ -51,18 +51,18 @@ class Map:
 
     @cached_property
     def probe(self) -> tuple[Array, Array]:
-        """A random v, and KᴴKv."""
+        """Return a random v, and KᴴKv."""
         v = np.random.default_rng(0).standard_normal(self.zero.nbytes // 8).view(self.zero.dtype)
         return v, self.adjoint(self @ v)
 
     @cached_property
     def mean_square(self) -> float:
-        """About the mean eigenvalue of KᴴK."""
+        """Estimate the mean eigenvalue of KᴴK."""
         return 1.0 if self.is_identity else np.vdot(*self.probe).real / norm(self.probe[0]) ** 2
 
     @cached_property
     def matrix(self) -> Any:
-        """K itself, or None if it is not to be written out."""
+        """Return K as a matrix, or None if it is not to be written out."""
         K = self.operator
         is_linear = K.complex_linear or self.zero.dtype.kind != "c"
         if not (is_linear and K.in_memory and (K.stored or K.shape[1] <= _WRITTEN_OUT)):
@@ -81,12 +81,12 @@ class Map:
 
     @cached_property
     def gram(self) -> Any:
-        """KᴴK."""
+        """Return KᴴK."""
         return self._own(self.matrix.conj().T @ self.matrix)
 
 
 def envelope(matrices: list[Any]) -> tuple[float, float]:
-    """Bounds on the work and the entries of a factor of the sum of these sparse matrices' Gram matrices."""
+    """Return bounds on the work and the entries of a factor of the sum of these sparse matrices' Gram matrices."""
     if not matrices:
         return 0.0, 0.0
     stacked = abs(scipy.sparse.vstack(matrices, format="csr"))
@@ -129,7 +129,7 @@ class Basis:
         return self._known[K]
 
     def gradient(self, K: Map) -> Gradient | None:
-        """K's operator, if K is all the differences on this grid."""
+        """Return K's operator if K is all the differences on this grid, and else None."""
         D = K.operator
         return D if isinstance(D, Gradient) and D.grid == self.grid and K.rows is None else None
 

@@ -56,7 +56,10 @@ class Note(NamedTuple):
 
 
 def steps(form: StandardForm, is_warm: bool = False) -> Iterator[Step | Note]:
-    """`is_warm` says that the start is not zero."""
+    """Yield each route in its order, as a step to take or a note of why not.
+
+    `is_warm` says that the start is not zero.
+    """
     costs, general = Costs(form), _general_route(form)
 
     # 1. Answers that need no iteration.
@@ -174,7 +177,7 @@ def _why_not_least_squares(form: StandardForm) -> str:
 
 
 def _why_no_columns(form: StandardForm) -> str:
-    """Why coordinate descent and Newton's method on some columns do not suit this loss and penalty."""
+    """Say why coordinate descent and Newton's method on some columns do not suit this loss and penalty."""
     if form.is_split or not isinstance(form.f, Separable):
         return "the penalty is not a sum over entries or groups"
     if form.loss.constraint:
@@ -193,7 +196,11 @@ def _why_not_stored(form: StandardForm) -> str:
 
 
 def _why_not_extracted(costs: Costs) -> str:
-    """Newton's method for a concave penalty needs columns too, unless a squared error makes thresholding enough."""
+    """Say why extracting columns does not pay.
+
+    It does for coherent columns, and for Newton's method on a concave penalty, unless a squared error makes
+    thresholding enough.
+    """
     form = costs.form
     if form.A.stored:
         return "A is stored"
@@ -266,7 +273,7 @@ def _why_not_banded(costs: Costs) -> str:
 
 
 def _why_not_two_products(costs: Costs) -> str:
-    """ADMM is better wherever its linear system costs no products with A."""
+    """Say why ADMM should start at once. It is better wherever its linear system costs no products with A."""
     form, A = costs.form, costs.form.data_map
     if not (isinstance(form.loss, Smooth) and math.isfinite(form.loss.lipschitz)):
         return "the loss has no Lipschitz gradient"
@@ -292,7 +299,10 @@ def _why_not_many_signals(costs: Costs) -> str:
 
 
 def _why_not_splitting(costs: Costs) -> str:
-    """On a signal the interior-point method goes first if it is cheap, or if ADMM would need factors as large."""
+    """Say why ADMM is skipped.
+
+    On a signal the interior-point method goes first if it is cheap, or if ADMM would need factors as large.
+    """
     form = costs.form
     if len(form.grid) > 1 or costs.interior_point.obstacle:
         return ""

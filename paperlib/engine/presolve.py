@@ -38,7 +38,7 @@ def written_out(form: StandardForm) -> StandardForm:
 
 
 def is_coherent(form: StandardForm) -> bool:
-    """Whether the column that fits best has a near twin. It takes three products to tell."""
+    """Return whether the column that fits best has a near twin. It takes three products to tell."""
     A, best = form.A, np.array([magnitudes(form.correlation_at_zero).argmax()])
     column = A @ np.eye(1, A.shape[1], best[0])[0]
     overlaps = np.abs(A.H @ column)
@@ -47,7 +47,7 @@ def is_coherent(form: StandardForm) -> bool:
 
 
 def as_jumps(form: StandardForm, x: Array) -> Reduced:
-    """Total variation of a signal as a lasso: x is the running sum of its jumps, and few of those are non-zero.
+    """Rewrite the total variation of a signal as a lasso: x is the running sum of its jumps, of which few are non-zero.
 
     Column j is then what A makes of a step that rises at j. Such columns are nearly collinear, which stalls ADMM but
     not an active-set method. The first unknown is the level, which is free.
@@ -77,7 +77,7 @@ def _running_sums(form: StandardForm) -> Operator:
 
 
 def whitened(form: StandardForm) -> Reduced:
-    """Ax = b with orthonormal rows, once the columns have norm one.
+    """Rewrite Ax = b with orthonormal rows, once the columns have norm one.
 
     It has the same solutions, and nearly dependent rows no longer hide them.
     """

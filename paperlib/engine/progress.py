@@ -22,7 +22,7 @@ _LAST_CHANCE = 1000  # iterations that a last resort gets, whatever its error do
 
 
 class Progress:
-    """Of one route."""
+    """The record of one route's iterates, which says when to judge the next and when to give up."""
 
     def __init__(self, step: Step, settle: float | None) -> None:
         self._settle, self._is_asked_to_settle = settle or step.route.hands_over_at, settle is not None
@@ -38,7 +38,7 @@ class Progress:
         self.next_check = k + self._wait()
 
     def has_settled(self, k: int, state: State) -> bool:
-        """Whether x has moved by less than the share `settle` in the last few iterations. Call it after each."""
+        """Return whether x has moved by less than the share `settle` in the last few iterations. Call it after each."""
         if not self._settle or k % _SETTLING:
             return False
         x, earlier = np.copy((state.predictor or state).x), self._earlier_x
@@ -51,7 +51,10 @@ class Progress:
         return 1 if self._step.route.kind is Kind.ROUND else max(1, min(self._k // _CHECK_SPACING, _CHECK_SPACING))
 
     def has_levelled_off(self) -> bool:
-        """Whether a constraint's violation has. The test of infeasibility is costly, so it waits for this."""
+        """Return whether a constraint's violation has stopped changing.
+
+        The test of infeasibility is costly, so it waits for this.
+        """
         if self._step.route.kind is not Kind.ROUND and self._k < self._sampled_at + _CHECK_SPACING:
             return False
         past, self._sampled_at = self._violations, self._k
@@ -59,7 +62,7 @@ class Progress:
         return len(past) >= _FIRST_LOOK and bool(np.ptp(past[-_LOOK_BACK:]) < _LEVELLED * past[-1])
 
     def has_stalled(self) -> bool:
-        """Whether the error of a cheap method has stopped falling, and its iterate moves by rounding alone."""
+        """Return whether the error of a cheap method has stopped falling, and its iterate moves by rounding alone."""
         mark, found, form = self._mark, self._found, self._step.costs.form
         is_early = mark and self._k < max(_WAIT_GROWTH * mark[0], mark[0] + _FIRST_WAIT)
         if self._step.route.kind is not Kind.CHEAP or is_early or self._is_asked_to_settle:

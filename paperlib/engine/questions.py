@@ -39,7 +39,7 @@ def _unpenalised_fit(A: Operator, loss: Loss, box: Box | None, rules: Rules) -> 
 
 
 def mu_max(form: StandardForm, f: Penalty, tol: float) -> tuple[float, Array] | None:
-    """The least factor on μ at which the penalty f is zero at the solution, and that solution, if known."""
+    """Return the least factor on μ at which the penalty f is zero at the solution, and that solution, if known."""
     A, loss = form.A, form.loss
     basis = f.null_space(A.shape[1]) if f.box is None or f.box.holds_zero else None
     if basis is None:
@@ -59,7 +59,7 @@ def mu_max(form: StandardForm, f: Penalty, tol: float) -> tuple[float, Array] | 
 
 
 def _best_in(form: StandardForm, basis: Any, tol: float) -> State:
-    """The fit by the columns of a sparse `basis`, which hold zeros and ones."""
+    """Return the best fit among the combinations of the columns of a sparse `basis`, which hold zeros and ones."""
     A, is_selection = form.A, basis.nnz == basis.shape[1]
     columns = restrict(A, basis.indices) if is_selection else as_operator(A @ basis.toarray())
     box = form.box and form.box.common_to(np.split(basis.indices, basis.indptr[1:-1]))
@@ -70,7 +70,7 @@ def _best_in(form: StandardForm, basis: Any, tol: float) -> State:
 
 
 def infeasibility(form: StandardForm, tol: float) -> Certificate | None:
-    """The least-squares point, if its dual θ proves that no x meets the constraint.
+    """Return the least-squares point, if its dual θ proves that no x meets the constraint.
 
     For every x, ‖Ax − b‖·‖θ‖ ≥ ⟨b, θ⟩ − ⟨x, Aᴴθ⟩. The last term is zero, or limited by the bounds on x.
     """
@@ -89,7 +89,7 @@ def infeasibility(form: StandardForm, tol: float) -> Certificate | None:
 
 
 def runs_off(form: StandardForm, x: Array) -> bool:
-    """Whether the unpenalised loss, which x nearly minimises, only nears its least value as x grows without end.
+    """Return whether the unpenalised loss, which x nearly minimises, only nears its least value as x grows without end.
 
     That is so if the columns separate two classes, or zero counts from the others.
     """

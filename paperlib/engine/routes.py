@@ -70,7 +70,7 @@ class Start(NamedTuple):
 
     @property
     def state(self) -> State:
-        """x with those multipliers."""
+        """Return x with the multipliers of the `earlier` iterate."""
         dual, multipliers = (self.earlier.dual, self.earlier.multipliers) if self.earlier else (np.zeros(0), ())
         return State(self.x, dual, multipliers=multipliers)
 
@@ -89,7 +89,10 @@ class Turn(NamedTuple):
 
 
 class Run(NamedTuple):
-    """`iterates` begins with the start, and ends if rounding stops it. `translate` puts one in the form's own terms."""
+    """A route that has been started.
+
+    `iterates` begins with the start, and ends if rounding stops it. `translate` puts one in the form's own terms.
+    """
 
     iterates: Iterator[State]
     judge: Judge

@@ -31,7 +31,9 @@ Multipliers = tuple[Array, list[Array]]  # θ and the uₖ
 
 
 class SplitDualSearch:
-    """`method_system` gives ADMM's own, whose weights say how readily each multiplier should move.
+    """Corrects a method's multipliers to a dual point, and takes that to the verifier.
+
+    `method_system` gives ADMM's own, whose weights say how readily each multiplier should move.
 
     It is `sparing` of corrections for a method that has many more iterates to offer.
     """
@@ -45,7 +47,10 @@ class SplitDualSearch:
         self._own: systems.System | None = None
 
     def certify(self, state: State, tol: float = math.inf) -> Certificate:
-        """With a finite `tol`, the correction is skipped where it cannot help; the error is then only an estimate."""
+        """Have `state.x` judged, with its multipliers corrected to a dual point.
+
+        With a finite `tol`, the correction is skipped where it cannot help; the error is then only an estimate.
+        """
         form, loss, x = self.form, self.loss, state.x
         fitted, theta, us, slack = self._parts(state)
         if form.data_map.is_identity:  # θ can be whatever the equation needs, unless that is far out of its domain
@@ -87,7 +92,10 @@ class SplitDualSearch:
         return Dual(theta, self.form.data_map.adjoint(theta), us, self._pulled_back(us))
 
     def _judged(self, x: Array, fitted: Array, dual: Dual, slack: Array, tol: float) -> Certificate:
-        """A distant bound would charge dearly for the rounding in the equation, so it takes only its own multiplier."""
+        """Take x and a dual point to the verifier.
+
+        A distant bound would charge dearly for the rounding in the equation, so it takes only its own multiplier.
+        """
         box = self.form.box
         dual = dual if box is None or box.is_cone else dual._replace(v=slack)
         verdict, scale = self.verifier.duality_gap(x, fitted, dual, tol)
@@ -95,7 +103,10 @@ class SplitDualSearch:
         return Certificate(x, theta, verdict, self.loss.residual(fitted), tuple(us))
 
     def _is_promising(self, estimate: float, tol: float) -> bool:
-        """A correction costs as much as many iterations. After one has failed, more and more checks go without."""
+        """Return whether to correct the multipliers now.
+
+        That costs as much as many iterations, so after it has failed, more and more checks go without.
+        """
         if tol == math.inf or estimate > tol:
             return tol == math.inf
         self._wait -= 1
@@ -109,13 +120,18 @@ class SplitDualSearch:
         return sum(parts[1:], parts[0])
 
     def _conjugates_less_products(self, images: list[Array], us: list[Array]) -> float:
-        """Σₖ gₖ*(uₖ) − ⟨uₖ, Dₖx⟩. With the penalty, that is its share of the gap if the uₖ need no correction."""
+        """Return Σₖ gₖ*(uₖ) − ⟨uₖ, Dₖx⟩.
+
+        With the penalty, that is its share of the gap if the uₖ need no correction.
+        """
         terms = zip(self.form.terms, images, us, strict=True)
         return sum(g.conjugate_inside(u) - inner(u, z) for (_, g), z, u in terms)
 
     def _spread(self, theta: Array, us: list[Array], slack: Array, objective: float, tol: float) -> Multipliers:
-        """Scaling pays for the largest excess of any uₖ over its bound, so that is spread out first: by projecting onto
-        the equation and into the bounds in turn, with Nesterov's momentum."""
+        """Spread out the excess of the uₖ over their bounds, since scaling pays for the largest.
+
+        It projects onto the equation and into the bounds in turn, with Nesterov's momentum.
+        """
         point = last = [theta, *us]
         gaps, aim = [math.inf] * _PATIENCE, _AIM * tol * objective if tol < math.inf else 0.0
         for k in range(_ROUNDS):
@@ -131,13 +147,13 @@ class SplitDualSearch:
         return theta, us
 
     def _corrected(self, theta: Array, us: list[Array], slack: Array) -> Multipliers:
-        """A point that satisfies the equation, if one is found."""
+        """Return multipliers that satisfy the dual equation, if any are found."""
         if self._root is not None or isinstance(self._system, systems.Factored) or self._penalty_system is None:
             return self._jointly(theta, us, slack, ORTHOGONAL * self._share(theta, us, slack), _FINE_STEPS)
         return self._through_the_penalties(self._penalty_system, self._system.weights[1:], theta, us, slack)
 
     def _is_balanced(self, dual: Dual, slack: Array) -> bool:
-        """Whether the dual equation holds so nearly that a correction is not worth its cost."""
+        """Return whether the dual equation holds so nearly that a correction is not worth its cost."""
         excess, box = dual.correlation - dual.pulled_back, self.form.box
         precision = max(ORTHOGONAL, *(K.operator.precision for K in self._maps))
         sizes = (norm(v) * math.sqrt(K.mean_square) for K, v in zip(self._maps, [dual.theta, *dual.us], strict=True))
@@ -151,7 +167,7 @@ class SplitDualSearch:
         return 0.1 * norm(self.form.data_map.adjoint(theta)) / max(norm(self._excess(theta, us, slack)), TINY)
 
     def _jointly(self, theta: Array, us: list[Array], slack: Array, reduction: float, steps: int) -> Multipliers:
-        """The least change of θ and the uₖ together that removes the excess."""
+        """Change θ and the uₖ together, by the least that removes the excess in the dual equation."""
         system, excess = self._system, self._excess(theta, us, slack)
         is_one_step = system.is_exact and reduction >= _ROUGH
         y = system.approximate(excess) if is_one_step else system.solve(excess, reduction, steps)[0]
@@ -173,13 +189,16 @@ class SplitDualSearch:
         return theta, [u + weight * (D @ y) for u, weight, D in zip(us, system.weights, self._maps[1:], strict=True)]
 
     def _weigh_the_samples(self, fitted: Array) -> None:
-        """Near an edge of its domain that scaling does not lead away from, an entry of θ must hardly move."""
+        """Set how freely each entry of θ may move.
+
+        Near an edge of its domain that scaling does not lead away from, it must hardly move.
+        """
         if np.ptp(weights := self.loss.dual_weights(fitted)):
             self._root, self._own = np.sqrt(weights / weights.mean()), None
 
     @property
     def _system(self) -> systems.System:
-        """The method's system, without the block for the bounds: scaling could not restore its multiplier's sign."""
+        """Return the method's system without the bounds' block, whose multiplier's sign scaling could not restore."""
         theirs, (A, *others) = self._theirs(), self._maps
         if self.form.box is None and self._root is None:
             return theirs
@@ -192,7 +211,7 @@ class SplitDualSearch:
 
     @cached_property
     def _penalty_system(self) -> systems.System | None:
-        """That of the Dₖ alone, if cosines diagonalise it and at most the constants are lost."""
+        """Return the system of the Dₖ alone, if cosines diagonalise it and at most the constants are lost."""
         system = systems.Spectral(self._maps[1:], basis := Basis(self.form.grid, periodic=False))
         if not (system.is_exact and self.form.terms):
             return None
@@ -201,7 +220,7 @@ class SplitDualSearch:
 
 
 class Deferring(SplitDualSearch):
-    """For a route that leaves the proof to the next: on the way it gives only the objective, which is free."""
+    """The search for a route that leaves the proof to the next. On the way it gives only the objective."""
 
     def certify(self, state: State, tol: float = math.inf) -> Certificate:
         if tol == math.inf or state.fitted is None:

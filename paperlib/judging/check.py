@@ -52,7 +52,7 @@ class Check:
 
     @cached_property
     def implied_mu(self) -> Any:
-        """The μ for which x is most nearly optimal; for a sum of penalties, the factor on them all.
+        """Return the μ for which x is most nearly optimal; for a sum of penalties, the factor on them all.
 
         None under a `Ball`, where μ does not matter, and for a penalty that is not convex.
         """
@@ -61,7 +61,7 @@ class Check:
 
     @cached_property
     def diagnosis(self) -> str:
-        """The verdict in a sentence, with the cause if one can be shown."""
+        """Return the verdict in a sentence, with the cause if one can be shown."""
         return diagnosis.diagnose(self._judge, self._x, self._intercept, self._found, self._tol)
 
     def plot(self, ax: Any = None) -> Any:
@@ -92,7 +92,7 @@ class Check:
 
 
 def given_intercept(x: Any, intercept: Any) -> tuple[bool, Any]:
-    """Whether the problem has an intercept, and its value if that is given."""
+    """Return whether the problem has an intercept, and its value if that is given."""
     if isinstance(intercept, bool | np.bool_):
         return bool(intercept), None
     if not (value := as_array(intercept, "intercept")).any() and isinstance(x, Result):

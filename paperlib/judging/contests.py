@@ -29,7 +29,10 @@ Counted = Callable[[Operator], Matrix]  # gives a matrix whose products are the 
 
 
 class Contest(Protocol):
-    """`known` is the least objective found before the race, and `size` that of a solution's largest entry."""
+    """One problem on which methods compete.
+
+    `known` is the least objective found before the race, and `size` that of a solution's largest entry.
+    """
 
     is_convex: bool
     has_a_judge: bool
@@ -41,10 +44,10 @@ class Contest(Protocol):
     def size(self) -> float: ...
 
     def obstacle(self, method: Method) -> str:
-        """Why the method does not apply; empty if it does."""
+        """Say why the method does not apply; empty if it does."""
 
     def prepared(self, method: Method, counted: Counted) -> Callable[[], Any]:
-        """The call that is timed. It returns a point, or an iterator of them."""
+        """Return the call to be timed, which gives a point or an iterator of them."""
 
     def unknowns(self, point: Any) -> State:
         """Return a copy of a point: x in the problem's shape, and any y and multiplier that came with it."""
@@ -78,7 +81,7 @@ def contest(problem: Any, tol: float) -> Contest:
 
 
 class _Sum:
-    """loss(Ax) + penalty(x)."""
+    """A contest on a problem of the form loss(Ax) + penalty(x)."""
 
     def __init__(self, problem: Any, tol: float) -> None:
         self._judge, self._given, self._tol = Judge(*problem), problem[1:], tol
@@ -132,7 +135,10 @@ class _Sum:
         return State(x.reshape(problem.shape or x.shape), dual, y)
 
     def for_a_rule(self, state: State) -> State:
-        """x, and under a constraint its residual. Each method has a y and a multiplier of its own, or none."""
+        """Return what a stopping rule sees: x, and under a constraint its residual.
+
+        Each method has a y and a multiplier of its own, or none.
+        """
         loss, x = self._judge.problem.loss, state.x.reshape(self._zero.shape)
         return State(state.x, np.zeros(0), residual=loss.misfit(self._judge.A @ x) if loss.constraint else None)
 
@@ -152,7 +158,7 @@ class Blocks(State):
 
 
 class _Unjudged:
-    """Any other object. A method is a function of it, and only a stopping rule can end its run."""
+    """A contest on any other object. A method is a function of it, and only a stopping rule can end its run."""
 
     known, size, is_convex, has_a_judge = np.inf, 0.0, False, False
 
@@ -172,7 +178,10 @@ class _Unjudged:
         return Blocks(tuple(np.array(as_array(each, "x")) for each in (point if isinstance(point, tuple) else [point])))
 
     def for_a_rule(self, state: State) -> State:
-        """Any blocks between the second and the last join y, so that a rule of x, y and the multiplier sees them."""
+        """Return what a stopping rule sees.
+
+        Any blocks between the second and the last join y, so that a rule of x, y and the multiplier sees them.
+        """
         if len(blocks := getattr(state, "blocks", ())) <= 3:
             return state
         return State(state.x, state.dual, np.concatenate([each.ravel() for each in blocks[1:-1]]))
@@ -182,7 +191,7 @@ class _Unjudged:
 
 
 class _TwoBlocks:
-    """The papers' methods run on it as printed."""
+    """A contest on a `TwoBlock`, on which the papers' methods run as printed."""
 
     known, size, has_a_judge = np.inf, 0.0, True
 

@@ -22,7 +22,7 @@ _CLOSE = 1e-3  # and leaves no more than this
 
 
 def implied_factor(judge: Judge, x: Array) -> float | None:
-    """The factor t on μ for which x is most nearly optimal; None if μ does not matter, or the problem is not convex.
+    """Return the factor t on μ for which x is most nearly optimal; None without convexity, or if μ does not matter.
 
     The excess of x's objective is convex in t, and its slope is the penalty at x less that at the solution for t.
     """
@@ -103,7 +103,7 @@ def _missed(judge: Judge, x: Array, intercept: Any, found: Verdict) -> str:
 
 
 def _other_problem(judge: Judge, x: Array, intercept: Any, error: float, tol: float) -> str:
-    """The plainest neighbouring problem that x solves, in words; failing that, the one that it most nearly solves."""
+    """Describe the plainest neighbouring problem that x solves; failing that, the one it most nearly solves."""
     factors, nearly = usual_factors(judge), list[tuple[float, str]]()
     for changes, other, candidate in neighbours(judge, x, intercept):
         if not (factor := implied_factor(other, candidate) or 1.0) < math.inf:

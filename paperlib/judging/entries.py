@@ -43,7 +43,10 @@ def tolerances(loosest: float = _LOOSEST) -> list[float]:
 
 
 def enter(contest: Contest, method: Method, rules: Rules, repeats: int = 1, patience: float = math.inf) -> Outcome:
-    """With `repeats`, the judged run is a warm-up. The time is the median of that many more, within `patience`."""
+    """Run one method and return its outcome.
+
+    With `repeats`, the judged run is a warm-up, and the time is the median of that many more, within `patience`.
+    """
     if reason := contest.obstacle(method):
         return Outcome({"reached": False, "note": f"{DOES_NOT_APPLY}: {reason}"}, np.zeros((0, len(COSTS) + 1)))
     for attempt in _attempts(method, rules.tol):
@@ -114,7 +117,7 @@ class Iterates:
         return Outcome(row | {"reached": is_reached, "note": note}, np.array(rows), state)
 
     def _states(self, contest: Contest, label: Any) -> tuple[list[State], str]:
-        """Read one point alone, or one in each row, or as MATLAB would have it in each column. Also returns a remark.
+        """Read one point alone, or one in each row, or as MATLAB would have it in each column. Also return a remark.
 
         A square array is read the way in which its last point is nearer to a solution.
         """

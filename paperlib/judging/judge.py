@@ -33,7 +33,7 @@ class _Reference(NamedTuple):
 
 
 class Judge:
-    """The arguments are those of `solve` that say which problem it is."""
+    """Measures anyone's points for one problem. The arguments are those of `solve` that say which problem it is."""
 
     def __init__(self, A: Any, loss: Loss, penalty: Any, **keywords: Any) -> None:
         self.A, self.problem = pose(A, loss, penalty, **keywords)

@@ -38,7 +38,7 @@ _CVXPY_ENTRIES, _CVXPY_TOL = 200_000, 1e-9  # up to which it takes about a secon
 
 
 class KKTJudge:
-    """`has_gap` says that the verdicts are proofs."""
+    """Measures anyone's points for a `TwoBlock`. `has_gap` says that the verdicts are proofs."""
 
     def __init__(self, problem: TwoBlock) -> None:
         self.problem, self.is_convex = problem, _is_convex(problem.f) and _is_convex(problem.g)
@@ -78,7 +78,7 @@ class KKTJudge:
 
     @cached_property
     def optimum(self) -> float | None:
-        """cvxpy's, if the problem is convex, small, and has a model."""
+        """Return cvxpy's optimal value, if the problem is convex, small, and has a model."""
         p = self.problem
         entries = sum(len(p.b) if K.sparse else math.prod(K.shape) for K in (p.A, p.B))
         if not (self.is_convex and hasattr(p.f, "cvxpy") and hasattr(p.g, "cvxpy")) or entries > _CVXPY_ENTRIES:
@@ -130,7 +130,7 @@ def _equilibrated(A: Operator, B: Operator) -> tuple[Array, list[Array]]:
 
 
 def _reciprocal(norms: Array) -> Array:
-    """An empty row or column gets a typical factor."""
+    """Return 1/norms, with a typical factor for an empty row or column."""
     return 1 / np.where(norms > 0, norms, np.median(norms[norms > 0]) if norms.any() else 1.0)
 
 
@@ -141,7 +141,7 @@ def _rounded(factors: Array) -> Array:
 
 
 def _modelled(term: Any, x: Any) -> tuple[Any, list[Any]]:
-    """A cost, and constraints."""
+    """Return a term's cost and constraints in cvxpy."""
     model = term.cvxpy(x)
     return model if isinstance(model, tuple) else (model, [x >= 0] if getattr(term, "positive", False) else [])
 

@@ -42,7 +42,9 @@ class Stop(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
-    """A run ends when the judge finds it within `tol`, or by `stop` instead. Either way the judge says if it got there.
+    """When a run ends.
+
+    A run ends when the judge finds it within `tol`, or by `stop` instead. Either way the judge says if it got there.
 
     A `sparing` judge looks at few iterates. Once one is within `tol`, it goes back over those since its last look.
     `measures` are taken of the points that it records.
@@ -97,7 +99,7 @@ def _described(failure: BaseException) -> str:
 
 
 class Lane:
-    """`last` is the latest point that was judged."""
+    """One run of one method, with its costs and verdicts. `last` is the latest point that was judged."""
 
     def __init__(self, contest: Contest, rules: Rules) -> None:
         self._contest, self._rules, self._matrices = contest, rules, list[Matrix]()
@@ -158,7 +160,7 @@ class Lane:
 
     @property
     def history(self) -> Array:
-        """A row of COSTS and the gap for each point that was recorded."""
+        """Return a row of COSTS and the gap for each point that was recorded."""
         rows = np.reshape([(*row.costs, self._gap(row)) for row in self._rows], (-1, len(COSTS) + 1))
         if self._products_are_unknown:
             rows[:, COSTS.index("products")] = math.nan
@@ -166,7 +168,7 @@ class Lane:
 
     @property
     def curves(self) -> dict[str, Array]:
-        """The objective and each measure at those points."""
+        """Return the objective and each measure at the points that were recorded."""
         named = [{"objective": row.verdict.objective} | row.measures for row in self._rows]
         return {name: np.array([each[name] for each in named]) for name in (named[0] if named else ())}
 
@@ -204,7 +206,10 @@ class Lane:
         return bool(self._rows) and self._rows[-1].verdict.holds(self._rules.tol)
 
     def _counted(self, operator: Operator) -> Matrix:
-        """Norms are found off the clock, since every method would pay the same for them."""
+        """Return the operator as a matrix that counts its products.
+
+        Norms are found off the clock, since every method would pay the same for them.
+        """
         self._matrices.append(A := Matrix(operator, self._check_budget))
         A.norm_squared = operator.norm_squared
         if self._wants_entries:
@@ -219,7 +224,7 @@ class Lane:
         return call()
 
     def _follow(self, outcome: Any) -> str:
-        """Take the method's points until its run ends. Returns what went wrong, if anything did."""
+        """Take the method's points until its run ends. Return what went wrong, if anything did."""
         if isinstance(outcome, Solved):
             outcome, self._iterations, self._own_products = outcome
         if not isinstance(outcome, Iterator):
@@ -252,7 +257,7 @@ class Lane:
         return note
 
     def _is_yet_to_start(self, state: State) -> bool:
-        """Whether x rests where it began, short of a solution, as it does while an ADMM's multiplier builds up."""
+        """Return whether x rests at its start, short of a solution, as while an ADMM's multiplier builds up."""
         is_resting = self._contest.has_a_judge and np.array_equal(state.x, self._first)  # type: ignore[arg-type]
         return is_resting and not self._contest.measure(state).holds(self._rules.tol)
 
@@ -310,7 +315,7 @@ def _of_the_user(name: str, function: Callable[..., Any], *states: State) -> flo
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """A method's warnings are dropped, since the judge says who converged."""
+    """Drop a method's warnings, since the judge says who converged."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:

@@ -29,7 +29,7 @@ class Neighbour(NamedTuple):
 
 
 def usual_factors(judge: Judge) -> dict[float, str]:
-    """The factors on μ that a package's scaling of this loss explains, each in words and with its advice."""
+    """Return the factors on μ that a package's scaling of this loss explains, each in words and with its advice."""
     loss, rows = judge.problem.loss, judge.A.shape[0]
     weight = loss.lipschitz if loss.quadratic else 1.0
     total = weight * float(np.broadcast_to(loss.weights, rows).sum())  # our loss over a mean
@@ -51,7 +51,7 @@ def usual_factors(judge: Judge) -> dict[float, str]:
 
 
 def neighbours(judge: Judge, x: Array, intercept: Any) -> Iterator[Neighbour]:
-    """The plainest first, beginning with the problem itself."""
+    """Yield the problems that x might solve instead, the plainest first, beginning with the problem itself."""
     has_one = judge.problem.intercept
     other = Neighbour(["no intercept" if has_one else "an intercept"], judge.varied(intercept=not has_one), x)
     bases = [Neighbour([], judge, x), other]
@@ -66,7 +66,7 @@ def neighbours(judge: Judge, x: Array, intercept: Any) -> Iterator[Neighbour]:
 
 
 def _with_penalty(base: Neighbour, words: str, f: Any) -> Neighbour:
-    """`f` takes the place of the penalty with its weights."""
+    """Return the neighbour in which `f` takes the place of the penalty with its weights."""
     return Neighbour([*base.changes, words], base.judge.varied(penalty=f, weights=None), base.x)
 
 
@@ -96,7 +96,10 @@ def _standardised(base: Neighbour) -> Iterator[Neighbour]:
 
 
 def _glmnets_ridge(base: Neighbour) -> Iterator[Neighbour]:
-    """glmnet scales the response of a squared error to a spread of one, which leaves only the ℓ1 part as it was."""
+    """Yield the elastic net that glmnet would solve.
+
+    It scales the response of a squared error to a spread of one, which leaves only the ℓ1 part as it was.
+    """
     f, loss = base.judge.problem.penalty, base.judge.problem.loss
     if isinstance(f, ElasticNet) and loss.quadratic and loss.b.ndim == 1:
         spread = loss.b.std() if base.judge.problem.intercept else np.sqrt(np.mean(np.abs(loss.b) ** 2))
@@ -106,7 +109,10 @@ def _glmnets_ridge(base: Neighbour) -> Iterator[Neighbour]:
 
 
 def _added_ridge(base: Neighbour) -> Iterator[Neighbour]:
-    """On the support, the optimality conditions Aᵀθ = t·μ·sign(x) + ridge·x are linear in t and the ridge."""
+    """Yield the problem with the ridge that x implies.
+
+    On the support, the optimality conditions Aᵀθ = t·μ·sign(x) + ridge·x are linear in t and the ridge.
+    """
     _, judge, x = base
     f, loss, on = judge.problem.penalty, judge.yardstick.problem.loss, x != 0
     if type(f) in (L1, ElasticNet) and isinstance(loss, Smooth) and x.shape == (len(x),) and on.sum() > _FITTED:
@@ -119,7 +125,7 @@ def _added_ridge(base: Neighbour) -> Iterator[Neighbour]:
 
 
 def _penalised_intercept(base: Neighbour, intercept: Any) -> Iterator[Neighbour]:
-    """The intercept as the coefficient of one more column, all ones."""
+    """Yield the problem in which the intercept is the coefficient of one more column, all ones."""
     A, f, x = base.judge.A, base.judge.problem.penalty, base.x
     if type(f) in (L1, ElasticNet) and np.size(vars(f)["mu"]) == 1 and f.box is None and A.stored and A.in_memory:
         join = scipy.sparse.hstack if A.sparse else np.hstack

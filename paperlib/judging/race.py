@@ -60,12 +60,12 @@ class Race:
         return study_plots.convergence(curves, against, self.tol, ax)
 
     def _in_order(self, column: str) -> list[Any]:
-        """The table's problems or methods, in the order of the race and not of the rows."""
+        """Return the table's problems or methods, in the order of the race and not of the rows."""
         raced, listed = (key[COLUMNS.index(column)] for key in self.history), list(self.table[column])
         return [label for label in dict.fromkeys([*raced, *listed]) if label in listed]
 
     def _ratios(self, cost: str) -> dict[str, Array]:
-        """Each method's cost over the least, on each problem; infinite where it failed, and NaN if it is unknown."""
+        """Return each method's cost over the least, on each problem; infinite where it failed, NaN if unknown."""
         labels = self._in_order("method")
         spent = {(row.problem, row.method): getattr(row, cost) for row in self.table[self.table.reached].itertuples()}
         costs = np.array(
@@ -83,7 +83,7 @@ class Race:
         return self.table[sorted(kept, key=lambda name: _LAST_SHOWN.index(name) if name in _LAST_SHOWN else -1)]
 
     def to_latex(self, digits: int = 3) -> str:
-        """The table, set to fit a page, with this many significant digits. It needs no package."""
+        """Return the table, set to fit a page, with this many significant digits. It needs no package."""
         from paperlib.display import tables
 
         return tables.as_latex(self._shown(), digits)

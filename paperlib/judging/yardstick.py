@@ -28,14 +28,20 @@ _STEP_SHARE = 0.5  # of 1/L. A fixed point of a longer step passes too, as does 
 
 
 def quietly(*problem: Any, **keywords: Any) -> Result:
-    """`solve`. A bound is valid even if the solver stops short, and the verdict then says so."""
+    """Call `solve` without its warning.
+
+    A bound is valid even if the solver stops short, and the verdict then says so.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         return solve(*problem, progress=False, **keywords)
 
 
 class Yardstick:
-    """Points are arrays from `Problem.unknowns`. An intercept of None stands for the best one."""
+    """A problem as the user posed it, on which points are measured.
+
+    Points are arrays from `Problem.unknowns`. An intercept of None stands for the best one.
+    """
 
     def __init__(self, A: Operator, problem: Problem) -> None:
         self.A, loss = A, problem.loss
@@ -50,7 +56,7 @@ class Yardstick:
 
     @cached_property
     def _verifiers(self) -> list[Verifier]:
-        """One for each column of b that is a problem of its own."""
+        """Return a verifier for each column of b that is a problem of its own."""
         f, parts = self.problem.penalty, self.problem.columns() if self.problem.is_several else [self.problem]
         return [Verifier(self.A, part.loss, f, f.terms(self.A.shape[1])) for part in parts]
 
@@ -63,7 +69,7 @@ class Yardstick:
         return sum(map(f.value, x.T)) if self.problem.is_several else f.value(x)
 
     def fitted(self, x: Array, intercept: Any) -> Array:
-        """Ax + c, less the baseline that `problem`'s data have lost too."""
+        """Return Ax + c, less the baseline that `problem`'s data have lost too."""
         z = self.A @ x
         return z + (self._best_shift(z) if intercept is None else intercept - self._baseline)
 
@@ -82,14 +88,14 @@ class Yardstick:
 
     @cached_property
     def _columns(self) -> Operator:
-        """A as the loss sees it: weighted, and centred if there is an intercept."""
+        """Return A as the loss sees it: weighted, and centred if there is an intercept."""
         roots = np.sqrt(self._weights / self._weights.max())
         weighted = self.A if roots.min() == 1 else Rows(self.A, roots)
         return Bordered(weighted, roots) if self.problem.intercept else weighted
 
     @cached_property
     def _norms(self) -> Array:
-        """A column of zeros gets a typical norm, so that its entry still counts."""
+        """Return the column norms. A column of zeros gets a typical one, so that its entry still counts."""
         norms = self._columns.column_norms[: self.A.shape[1]]
         return np.where(norms > 0, norms, np.median(norms[norms > 0]) if norms.any() else 1.0)
 
@@ -125,7 +131,7 @@ class Yardstick:
 
     @cached_property
     def _curvature(self) -> float:
-        """The squared norm of the matrix with columns of norm one."""
+        """Return the squared norm of the matrix with columns of norm one."""
         norms = self._columns.column_norms
         return max(Scaled(self._columns, 1 / np.where(norms > 0, norms, np.inf)).norm_squared, 1.0)
 

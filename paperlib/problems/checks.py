@@ -50,7 +50,10 @@ class Options:
 
 
 def as_far_as_needed(A: Any, settle: float | None) -> Any:
-    """With `settle`, accept an operator whose adjoint is only nearly right. It can then settle, but never converge."""
+    """Return A, accepting under `settle` an adjoint that is only nearly right.
+
+    Such an A can settle, but never converge.
+    """
     is_an_operator = hasattr(A, "matvec") or hasattr(A, "ishape")
     return as_operator(A, is_rough=True) if settle is not None and is_an_operator else A
 
@@ -78,7 +81,7 @@ def matching_rows(A: Operator, b: Array, names: tuple[str, str]) -> None:
 
 
 def measurements(A: Operator, b: Any, names: tuple[str, str] = ("A", "b")) -> Array:
-    """b, complex if A is."""
+    """Check b against A, and return it as a contiguous array, which is complex if A is."""
     b = finite(b, names[1], HOW)
     matching_rows(A, b, names)
     if b.any() and not _SMALLEST < np.abs(b).max() < _LARGEST:
@@ -100,7 +103,7 @@ def first_pass(A: Operator, make: Callable[[], Any], name: str) -> Array:
 
 
 def starting_point(x0: Any, zero: Array, name: str = "x0") -> Array:
-    """`zero`, filled with x0. A method's `start` may be one number."""
+    """Check x0, and return `zero` filled with it. A method's `start` may be one number."""
     x0 = finite(x0, name)
     if x0.shape != zero.shape and (x0.ndim or name == "x0"):
         raise ValueError(f"{name} must have the solution's shape {zero.shape}, but has {x0.shape}")

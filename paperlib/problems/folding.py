@@ -20,7 +20,9 @@ _ROUNDING = 8 * EPS  # of b, once a constant has been taken off it
 
 
 class Folding:
-    """Samples of no weight are dropped, real unknowns of complex data become a real problem, and an intercept joins A.
+    """The change from the user's problem to the standard form, and back.
+
+    Samples of no weight are dropped, real unknowns of complex data become a real problem, and an intercept joins A.
 
     The intercept multiplies `column`: all ones, unless sample weights have scaled the rows. It is one more unknown.
     But that would spoil the grid of an image, so there it is taken off the residual instead, where the loss allows.
@@ -55,7 +57,7 @@ class Folding:
             checks.first_pass(self.form.A, lambda: self.form.correlation_at_zero, problem.loss.names[0])
 
     def with_penalty(self, form: StandardForm, penalty: Penalty) -> StandardForm:
-        """The penalty must have the blocks and the bounds of the problem's own."""
+        """Return the form with another penalty, which must have the blocks and the bounds of the problem's own."""
         return form.with_penalty(self.on_the_unknowns(penalty))
 
     def on_the_unknowns(self, penalty: Penalty) -> Penalty:
@@ -76,7 +78,7 @@ class Folding:
         return theta if self._rows is None else self._rows.spread(theta)
 
     def penalty_dual(self, penalty: Penalty, form: StandardForm, theta: Array, us: tuple[Array, ...]) -> Any:
-        """The multiplier of each term that the user gave, in the shape of its Dx; a list if there are several."""
+        """Return the multiplier of each of the user's terms, in the shape of its Dx; a list if there are several."""
         if penalty.has_prox:
             return None
         if not form.is_split:  # the sum became one penalty with a prox
@@ -96,6 +98,9 @@ def _less(loss: Loss, constant: Array) -> Loss:
 
 
 def _typical_norm(A: Operator) -> float:
-    """Splitting does not scale columns, so the intercept's must be like the others."""
+    """Return the median norm of A's columns.
+
+    Splitting does not scale columns, so the intercept's must be like the others.
+    """
     typical = float(np.median(A.column_norms))
     return typical if 0 < typical < np.inf else 1.0

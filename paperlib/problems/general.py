@@ -89,7 +89,7 @@ def solve(
 
 
 def plan(A: Any, loss: Loss, penalty: Any, *, mus: Any = None, **keywords: Any) -> Plan:
-    """What `solve` would do with the same arguments, or with `mus` what `solve_path` would. It costs a pass over A.
+    """Say what `solve` would do with the same arguments, or with `mus` what `solve_path` would. It costs a pass over A.
 
     Returns
     -------
@@ -145,7 +145,7 @@ def _checked(
 
 
 def default_tol(f: Penalty) -> float:
-    """What `solve` takes for `tol`."""
+    """Return the `tol` that `solve` takes by default for this penalty."""
     if not f.has_prox:
         return _IMAGE_TOL if len(f.shape) > 1 else _SUM_TOL
     return _SUM_TOL if f.shape else Options.tol
@@ -160,7 +160,7 @@ class Path(NamedTuple):
 
     @property
     def intercept(self) -> Array:
-        """The intercept for each μ."""
+        """Return the intercept for each μ."""
         return np.array([result.intercept for result in self.results])
 
     def plot(self, ax: Any = None) -> Any:
@@ -198,7 +198,7 @@ def solve_path(
     joint: bool | None = None,
     progress: bool | None = None,
 ) -> Path:
-    """`solve` with the penalty's μ multiplied by each of `mus`, each from the answer for the next larger one.
+    """Solve with the penalty's μ multiplied by each of `mus`, starting each from the answer for the next larger one.
 
     So with ``L1(1)``, `mus` are the values of μ themselves. They may be in any order. By default they are 50, from the
     least at which every penalised entry is zero down to a thousandth of that. With ``duals=False`` each answer is
@@ -226,7 +226,7 @@ def solve_path(
 
 
 def default_mus(A: Any, loss: Loss, penalty: Any, **keywords: Any) -> Array:
-    """The `mus` that `solve_path` would choose."""
+    """Return the `mus` that `solve_path` would choose."""
     return _grid(_path_solver(A, loss, penalty, **keywords))
 
 

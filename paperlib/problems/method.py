@@ -64,7 +64,7 @@ class Method:
 
     @property
     def candidates(self) -> dict[str, list[Any]]:
-        """The parameters that were given as lists."""
+        """Return the parameters that were given as lists."""
         return {name: value for name, value in self.parameters.items() if isinstance(value, list) and name != "start"}
 
     def choices(self) -> list[dict[str, Any]]:
@@ -82,7 +82,7 @@ class Method:
         return allowed
 
     def fixed(self, values: dict[str, Any]) -> "Method":
-        """The same method with these values."""
+        """Return the same method with these values of its parameters."""
         method = copy.copy(self)
         method.parameters = self.parameters | values
         return method
@@ -92,7 +92,7 @@ class Method:
             raise ValueError(f"{self.name}: the list for {name} holds candidates, which only paperlib.study tunes")
 
     def fresh_parameters(self) -> dict[str, Any]:
-        """A copy for one run, which may use up a schedule or change an array."""
+        """Return a copy of the parameters for one run, which may use up a schedule or change an array."""
         parameters = copy.deepcopy(self.parameters)
         return recursions.scheduled(parameters) if self.is_named(*recursions.ALGORITHMS) else parameters
 
@@ -116,7 +116,7 @@ class Method:
                 )
 
     def _complaint(self) -> str:
-        """What the algorithm says of these parameters, on a problem that is too slight to object to any."""
+        """Return the algorithm's objection to these parameters, if any, on a problem too slight to be the cause."""
         if self.function is not None or self.name in (AUTO, FISTA):
             return ""
         name, given = self.name, self.fresh_parameters()
@@ -153,7 +153,7 @@ class Method:
 
     @property
     def label(self) -> str:
-        """For a table, if the user gives none."""
+        """Return a label for a table, for when the user gives none."""
         words = [f"{name}={value:g}" for name, value in self.parameters.items() if isinstance(value, int | float)]
         return ", ".join([self.name, *["printed"] * self.printed, *words])
 
@@ -174,7 +174,7 @@ def _complaint_of_a_rival(name: str, parameters: dict[str, Any]) -> str:
 
 
 def _is_number(value: Any) -> bool:
-    """Whether it is a finite number, or None for a default."""
+    """Return whether it is a finite number, or None for a default."""
     return value is None or (isinstance(value, numbers.Real | np.bool_) and bool(np.isfinite(float(value))))
 
 

@@ -30,7 +30,7 @@ _SHARPER = 10  # a dual point that auto lends is this much more accurate than th
 
 
 def obstacle(method: Method, loss: Loss, f: Penalty) -> str:
-    """Why the method does not suit this pair; empty if it does."""
+    """Say why the method does not suit this pair; empty if it does."""
     if method.function is not None or method.name == AUTO:
         return ""
     return (rivals if method.name in rivals.ALGORITHMS else recursions).obstacle(method.name, loss, f)
@@ -46,7 +46,7 @@ def require_suitable(method: Method, loss: Loss, f: Penalty) -> None:
 
 
 def steps(method: Method, form: StandardForm, f: Penalty, is_warm: bool) -> Iterator[plan.Step | plan.Note]:
-    """The test for zero, and then the method alone. f is the whole penalty, on the unknowns of the form."""
+    """Yield the test for zero, and then the method alone. f is the whole penalty, on the unknowns of the form."""
 
     def run(turn: routes.Turn) -> routes.Run:
         given, tol = turn.start, turn.tol
@@ -63,7 +63,10 @@ def steps(method: Method, form: StandardForm, f: Penalty, is_warm: bool) -> Iter
 
 
 def iterates(method: Method, form: StandardForm, x: Array) -> Iterator[State]:
-    """A named method's, in the form's own units, and beginning with the start. Norms are found before this returns."""
+    """Return a named method's iterates, in the form's own units and beginning with the start.
+
+    Norms are found before this returns.
+    """
     if method.name == FISTA:
         return _fista(form, x, 1 / (form.loss.lipschitz * form.A.norm_squared))
     if method.name in rivals.ALGORITHMS:
@@ -79,7 +82,7 @@ def iterates(method: Method, form: StandardForm, x: Array) -> Iterator[State]:
 
 
 def _fista(form: StandardForm, x: Array, step: float) -> Iterator[State]:
-    """Beck and Teboulle's method, as in textbooks: with the step 1/L and no restarts."""
+    """Yield the iterates of Beck and Teboulle's method, as in textbooks: with the step 1/L and no restarts."""
     A, loss, f, none = form.A, form.loss, form.f, np.zeros(0)
     yield State(x, none)
     for new, _, _ in accelerated(lambda z, _: (f.prox(z - step * (A.H @ loss.gradient(A @ z)), step), 0.0), x):
@@ -131,7 +134,10 @@ def _of_a_function(method: Method, form: StandardForm, f: Penalty, x: Array) -> 
 
 
 def _with_a_dual(form: StandardForm, tol: float) -> Callable[[State], State]:
-    """A function gives no dual point, so auto's stands in. The gap is then the true excess of its objective."""
+    """Return a function that gives a state the dual point of `auto`, since a user's function gives none.
+
+    The gap is then the true excess of its objective.
+    """
 
     @cache
     def lent() -> Any:

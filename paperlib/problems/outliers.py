@@ -44,7 +44,7 @@ class Clipping:
         return self.widening > before.widening
 
     def for_the_given_data(self, result: Result, fitted: Array, tol: float) -> tuple[Result, "Clipping | None"]:
-        """The clipped problem's result as one of the given problem, and the next clipping if it is no proof."""
+        """Return the clipped problem's result as one of the given problem, and the next clipping if it is no proof."""
         given, clipped = self.given, self.loss
         moved, constant = given.b - clipped.b, given.value(fitted) - clipped.value(fitted)
         if result.gap is None:  # a complex datum must lie in the same direction from the fit as before

@@ -50,7 +50,7 @@ class Problem:
         return self.loss.b.ndim == 2 and not (self.joint and self.loss.b.shape[1] > 1)
 
     def columns(self) -> Iterator["Problem"]:
-        """The problem of each column of b."""
+        """Yield the problem of each column of b."""
         return (altered(self, loss=self.loss.column(j)) for j in range(self.loss.b.shape[1]))
 
     def evaluate(self, x: Array, z: Array) -> tuple[float, float]:
@@ -61,7 +61,7 @@ class Problem:
         return float(values[:, 0].sum()), float(values[:, 1].max())
 
     def unknowns(self, A: Operator, x: Any) -> Array:
-        """Someone's x as the solvers hold it, or an error if it cannot be one. It may hold NaN."""
+        """Return someone's x as the solvers hold it, or raise an error if it cannot be one. It may hold NaN."""
         x, zero = as_array(x, "x"), self.zeros(A)
         shapes = {zero.shape, self.shape, self.penalty.shape} - {()}
         if x.shape not in shapes and np.squeeze(x).shape != np.squeeze(zero).shape:
@@ -89,7 +89,7 @@ def pose(
     bounds: Any = None,
     joint: bool | None = None,
 ) -> tuple[Operator, Problem]:
-    """The operator and the problem, or an error that names what is wrong or cannot be certified."""
+    """Return the operator and the problem, or raise an error that names what is wrong or cannot be certified."""
     if not isinstance(loss, Loss):
         raise ValueError(f"loss must be one of paperlib.losses, such as LeastSquares(b), not a {type(loss).__name__}")
     matrix, data = loss.names
@@ -155,7 +155,7 @@ def _identity(b: Array, f: Penalty) -> Operator:
 
 
 def _is_identity(A: Operator) -> bool:
-    """An identity that was written out, for which denoising has routes of its own."""
+    """Return whether A is an identity that was written out, since denoising has routes of its own."""
     if not isinstance(A, Dense | Sparse) or A.shape[0] != A.shape[1] or A.is_complex:
         return False
     return bool((A.matrix.diagonal() == 1).all() and (A.matrix != 0).sum() == A.shape[0])

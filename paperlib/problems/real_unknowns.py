@@ -11,7 +11,10 @@ from paperlib.core.operators.composed import from_real_parts, real_parts
 
 
 def on_real_parts(loss: Loss) -> Loss:
-    """A loss that depends on ‖z − b‖ alone needs only its data split."""
+    """Return the loss as one of the real parts above the imaginary parts.
+
+    One that depends on ‖z − b‖ alone needs only its data split.
+    """
     return loss.with_data(real_parts(loss.b)) if loss.quadratic or loss.constraint else _wrapped(loss)
 
 

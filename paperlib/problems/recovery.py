@@ -164,7 +164,7 @@ def bpdn(
 
 
 def mu_max(A: Any, b: Any, *, joint: bool = False) -> float:
-    """‖Aᴴb‖∞, the smallest μ for which the lasso's solution is zero; with `joint`, the largest row norm of Aᴴb.
+    """Return ‖Aᴴb‖∞, the smallest μ for which the lasso's solution is zero; with `joint`, the largest row norm of Aᴴb.
 
     Examples
     --------

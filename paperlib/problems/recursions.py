@@ -49,7 +49,7 @@ _BREGMAN_SHARE = 0.1  # of β: a heavier Bregman term only shortens the steps
 
 
 def obstacle(name: str, loss: Loss, f: Penalty) -> str:
-    """Which of the method's assumptions this pair breaks; empty if none."""
+    """Say which of the method's assumptions this pair breaks; empty if none."""
     if not f.has_prox:
         return f"it needs the penalty's prox, and {f} has none"
     if name in BASIS_PURSUIT:
@@ -71,12 +71,12 @@ def keywords(name: str) -> dict[str, Any]:
 
 
 def penalty_name(name: str) -> str:
-    """The parameter that plays the part of β."""
+    """Name the parameter that plays the part of β."""
     return "r" if name in VARIANTS else "beta"
 
 
 def tied_to(name: str, beta: float) -> dict[str, Any]:
-    """What the self-tuning form sets whenever it changes β. There ‖A‖ = 1."""
+    """Return the parameters that the self-tuning form sets whenever it changes β. There ‖A‖ = 1."""
     if name in VARIANTS:
         return {"r": beta, "s": VARIANTS[name][2] / beta}
     others: dict[str, dict[str, Any]] = {
@@ -134,7 +134,7 @@ def _in_halves(algorithm: Recursion, f: Separable, C: Operator, b: Array) -> Rec
 
 
 def from_zero(name: str, x: Array, b: Array) -> State:
-    """The start at x, with y and the multiplier at zero."""
+    """Return the start at x, with y and the multiplier at zero."""
     zero = np.zeros(x.shape if name in ON_A_COPY else b.shape, np.result_type(x, b))
     return State(x, zero, zero if name in PENALISED else None)
 

@@ -37,7 +37,9 @@ _ADVICE = {
 
 
 class Reporter:
-    """Counts each solve's passes over A, and claims no more than the products of the coarsest operator can prove.
+    """Turns the engine's endings into results.
+
+    Counts each solve's passes over A, and claims no more than the products of the coarsest operator can prove.
 
     `options` has the `tol` to solve to, which is no finer than those products.
     """
@@ -52,7 +54,7 @@ class Reporter:
         )
 
     def close_count(self) -> float:
-        """The passes since the last call."""
+        """Return the passes over A since the last call."""
         passes, self._counted = self._A.passes - self._counted, self._A.passes
         return passes
 
@@ -85,7 +87,7 @@ class Reporter:
         return self._problem.shaped(result)
 
     def at_a_glance(self, now: Ending, has_objective: bool) -> dict[str, Any]:
-        """The fields of a `Result` that need no certificate."""
+        """Return the fields of a `Result` that need no certificate."""
         found, x = now.seen.found, now.seen.found.x[: self._A.shape[1]].copy()
         known = {"x": x.reshape(self._problem.shape or x.shape), "iterations": now.iterations, "route": now.seen.route}
         known |= {"passes": self._A.passes - self._counted}
@@ -121,7 +123,10 @@ class Reporter:
         ]
 
     def together(self, batch: batches.Batch, intercepts: Array, seconds: float) -> Result:
-        """What `side_by_side` would make of the `results` for the columns of b, which cost more than solving them."""
+        """Return the columns' answers as one result.
+
+        It equals `side_by_side` of their `results`, which cost more than solving them.
+        """
         return Result(
             x=batch.x[:, : self._A.shape[1]].T,
             dual=batch.dual.T,
@@ -136,7 +141,7 @@ class Reporter:
         )
 
     def _shared(self, count: int) -> dict[str, Any]:
-        """The fields that are the same in so many results of a batch."""
+        """Return the fields that are the same in so many results of a batch."""
         shared: dict[str, Any] = {"converged": True, "status": CONVERGED, "iterations": 1, "method": "auto"}
         return shared | {
             "route": batches.ROUTE,

@@ -62,5 +62,5 @@ def _operator(D: Map) -> Operator:
 
 
 def _with_theta(state: State) -> State:
-    """The first multiplier belongs to the loss, and θ has the opposite sign."""
+    """Return the state with its first multiplier, which is the loss's, turned into θ by a change of sign."""
     return replace(state, dual=-state.multipliers[0], multipliers=state.multipliers[1:])

@@ -41,7 +41,7 @@ _TIGHTENING = 10  # of `tol`, if a clipped problem's proof falls short for the g
 
 
 class Solver:
-    """The intercept multiplies `column`, by default all ones."""
+    """Solves one problem, for one penalty after another. The intercept multiplies `column`, by default all ones."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class Solver:
         return methods.steps(self.options.method, form, self._folding.on_the_unknowns(penalty), is_warm)
 
     def solve(self, penalty: Penalty) -> Result:
-        """The penalty must have the blocks and the bounds of the problem's own."""
+        """Solve with this penalty, which must have the blocks and the bounds of the problem's own."""
         tol, left = self.options.tol, self.options.max_iter or math.inf
         for _ in range(outliers.TRIES):
             result, again = self._restored(self._result(penalty, ending := self._follow(penalty, tol, left)))
@@ -150,7 +150,7 @@ class Solver:
         return batches.obstacle(self.form, count, is_side_by_side)
 
     def path(self, penalty: Penalty, factors: Array, duals: bool = True) -> list[Result]:
-        """For the penalty times each of the descending `factors`: in batches as far as that goes, else one by one."""
+        """Solve for the penalty times each of the descending `factors`: in batches where possible, else singly."""
         results, self.start = list[Result](), self.start._replace(solves=len(factors))
         with sharing_cores():
             while len(results) < len(factors):
@@ -177,7 +177,7 @@ class Solver:
         return self._each_column(*self._batch_of_columns())
 
     def all_columns(self) -> Result:
-        """The same as one result."""
+        """Solve for each column of b, and return the answers as one result."""
         batch, seconds = self._batch_of_columns()
         if batch and batch.verdicts.hold(self.options.tol).all() and not self.options.callback:
             return self._reporter.together(*self._unfolded(batch), seconds)
@@ -192,7 +192,7 @@ class Solver:
             return batches.side_by_side(self.form, self.start.x, self.options.tol), time.perf_counter() - began
 
     def _each_column(self, batch: batches.Batch | None, seconds: float) -> list[Result]:
-        """What the batch left open is solved one by one."""
+        """Return a result for each column of b, solving one by one those that the batch left open."""
         problems, starts = list(self.problem.columns()), self.start.x.T
         results: list[Result | None] = [None] * len(problems)
         if batch:
@@ -218,7 +218,7 @@ class Solver:
         return batch._replace(dual=dual), self._folding.intercept(batch.x.T)
 
     def mu_max(self, penalty: Penalty) -> float:
-        """The least factor on the penalty's μ at which it is zero at the solution, which becomes the next start."""
+        """Return the least factor on μ at which the penalty is zero at the solution, and start next from there."""
         form = self._folding.with_penalty(self.form, penalty)
         if (found := questions.mu_max(form, self._folding.on_the_unknowns(penalty), self.options.tol)) is None:
             raise ValueError(f"pass mus: it is not known where this {penalty} makes the solution zero")
@@ -227,7 +227,7 @@ class Solver:
 
 
 def _usable(form: StandardForm, x: Array) -> Array:
-    """A start within the bounds, with no entry on an empty column, and not high up an exponential."""
+    """Return x as a start: within the bounds, with no entry on an empty column, and not high up an exponential."""
     if not form.is_split and isinstance(form.f, Separable):
         x[form.A.column_norms == 0] = 0
     if isinstance(form.loss, Smooth) and math.isinf(form.loss.lipschitz) and x.any():

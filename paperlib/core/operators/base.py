@@ -21,7 +21,7 @@ _CHANCE = 1e-3  # that equal columns are taken for unequal ones
 
 
 def adjoint_product(left: Array, right: Array, out: Array | None = None) -> Array:
-    """leftᴴ @ right."""
+    """Return leftᴴ @ right."""
     adjoint = left.conj().T if left.dtype.kind == "c" else left.T
     return interruptible(2 * left.size * right.shape[1], np.matmul, adjoint, right, out)
 
@@ -68,12 +68,12 @@ class Operator(ABC):
         return self._apply(self._forward, x)
 
     def adjoint(self, r: Array) -> Array:
-        """Aᴴr."""
+        """Return Aᴴr."""
         return self._apply(self._adjoint, r)
 
     @property
     def H(self) -> "Adjoint":
-        """The conjugate transpose, for use with `@`."""
+        """Return the conjugate transpose, for use with `@`."""
         return Adjoint(self)
 
     def charge(self, passes: float) -> None:
@@ -83,24 +83,24 @@ class Operator(ABC):
             inner.charge(passes)
 
     def each_row(self, xs: Array) -> Array:
-        """A times each row of `xs`, as the rows of a new array."""
+        """Return A times each row of `xs`, as the rows of a new array."""
         return np.ascontiguousarray((self @ xs.T).T)
 
     def adjoint_on(self, index: Array, r: Array) -> Array:
-        """The entries `index` of Aᴴr."""
+        """Return the entries `index` of Aᴴr."""
         return self.adjoint(r)[index]
 
     def residual_and_gradient(self, x: Array, offset: Array) -> tuple[Array, Array]:
-        """e = Ax − offset and Aᴴe, from one sweep where the storage allows."""
+        """Return e = Ax − offset and Aᴴe, from one sweep where the storage allows."""
         e = self @ x - offset
         return e, self.adjoint(e)
 
     def adjoint_and_norms(self, b: Array) -> Array:
-        """Aᴴb, filling in `column_norms` on the same sweep where the storage allows."""
+        """Return Aᴴb, and fill in `column_norms` on the same sweep where the storage allows."""
         return self.adjoint(b)
 
     def columns(self, index: Array) -> Any:
-        """The chosen columns, as a new dense array or SciPy CSC matrix."""
+        """Return the chosen columns, as a new dense array or SciPy CSC matrix."""
         out = np.empty((self.shape[0], len(index)), self.dtype, order="F")
         for k, j in enumerate(index):
             unit = np.zeros(self.shape[1], self.dtype)
@@ -113,17 +113,17 @@ class Operator(ABC):
         out[:] = self.columns(index).T
 
     def gram(self) -> Array:
-        """AᴴA, as a dense matrix."""
+        """Return AᴴA, as a dense matrix."""
         columns = self.columns(np.arange(self.shape[1]))
         return (columns.conj().T @ columns).toarray() if self.sparse else adjoint_product(columns, columns)
 
     def block(self, start: int, stop: int) -> "Operator":
-        """The columns start ≤ j < stop, without a copy."""
+        """Return the columns start ≤ j < stop, without a copy."""
         return Restricted(self, np.arange(start, stop))
 
     @cached_property
     def column_norms(self) -> Array:
-        """The norm of each column; by default an estimate from random probes, good enough for scaling.
+        """Return the norm of each column; by default an estimate from random probes, good enough for scaling.
 
         If the first few probes differ no more than chance would make them, the columns are taken to be equal.
         """
@@ -140,26 +140,26 @@ class Operator(ABC):
         return np.sqrt((squares + probed(_PROBES - _FIRST_PROBES)) / _PROBES)
 
     def weighted_squares(self, weights: Array) -> Array:
-        """Σᵢ weightsᵢ·|aᵢⱼ|² for each column j of a stored matrix."""
+        """Return Σᵢ weightsᵢ·|aᵢⱼ|² for each column j of a stored matrix."""
         strips = np.array_split(np.arange(self.shape[1]), 1 if self.sparse else 1 + math.prod(self.shape) // _STRIP)
         return np.concatenate([weights @ abs(self.columns(strip)) ** 2 for strip in strips])
 
     def estimate_norm_squared(self, rtol: float) -> float:
-        """λ_max(AᴴA), from above and within about `rtol`."""
+        """Estimate λ_max(AᴴA), from above and within about `rtol`."""
         zero = np.zeros(self.shape[0], self.dtype)
         return largest_eigenvalue(lambda v: self.residual_and_gradient(v, zero)[1], self.shape[1], self.dtype, rtol)
 
     @cached_property
     def norm_squared(self) -> float:
-        """λ_max(AᴴA), at most 1% too large. Assign to it if the value is known."""
+        """Return λ_max(AᴴA), at most 1% too large. Assign to it if the value is known."""
         return self.estimate_norm_squared(1e-2)
 
     def norm_squared_within(self, rtol: float) -> float:
-        """`norm_squared` if it is known, and otherwise a rougher estimate that is not kept."""
+        """Return `norm_squared` if it is known, and otherwise a rougher estimate that is not kept."""
         return vars(self).get("norm_squared") or self.estimate_norm_squared(rtol)
 
     def zeros(self, like: Array) -> Array:
-        """The zero x for which `A @ x` can be compared with `like`."""
+        """Return the zero x for which `A @ x` can be compared with `like`."""
         return np.zeros((self.shape[1], *like.shape[1:]), np.result_type(self.dtype, like))
 
 

@@ -87,7 +87,7 @@ class Bordered(Operator):
         return out
 
     def intercept(self, x: Array) -> Any:
-        """The intercept of the uncentred model."""
+        """Return the intercept of the uncentred model."""
         return x[self._n] - self.offsets @ x[: self._n]
 
     def gram(self) -> Array:

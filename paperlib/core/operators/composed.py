@@ -62,7 +62,7 @@ class Rows(Operator):
         return scale_rows(self.factors, (self.inner @ x)[self.index])
 
     def spread(self, r: Array) -> Array:
-        """The adjoint of choosing and scaling the rows."""
+        """Apply the adjoint of choosing and scaling the rows."""
         full = np.zeros((self.inner.shape[0], *r.shape[1:]), r.dtype)
         full[self.index] = scale_rows(self.factors, r)
         return full
@@ -92,17 +92,17 @@ class Rows(Operator):
 
 
 def unit_factors(norms: Array) -> Array:
-    """The factors that bring columns of these norms to norm one, and leave zero columns alone."""
+    """Return the factors that bring columns of these norms to norm one, and leave zero columns alone."""
     return 1 / np.where(norms > 0, norms, 1.0)
 
 
 def real_parts(v: Array) -> Array:
-    """The real parts above the imaginary parts."""
+    """Stack the real parts of v above its imaginary parts."""
     return np.concatenate([v.real, v.imag])
 
 
 def from_real_parts(v: Array) -> Array:
-    """The inverse of `real_parts`."""
+    """Undo `real_parts`."""
     return v[: len(v) // 2] + 1j * v[len(v) // 2 :]
 
 
@@ -154,7 +154,7 @@ class Centred(Operator):
         return self._share @ z
 
     def centred(self, z: Array) -> Array:
-        """z less that multiple."""
+        """Return z less its `multiple` of the column."""
         return z - np.multiply.outer(self.column, self.multiple(z))
 
     def _forward(self, x: Array) -> Array:

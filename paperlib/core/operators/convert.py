@@ -32,7 +32,7 @@ def _is_narrow(A: Any) -> bool:
 
 
 def as_array(values: Any, name: str) -> Array:
-    """A float64 or complex128 array; `values` itself if it already is one."""
+    """Return a float64 or complex128 array; `values` itself if it already is one."""
     if _is_dask(values):
         values = values.compute()  # converting it would drop a mask
     if np.ma.is_masked(values):
@@ -114,5 +114,5 @@ def _wrapped(A: Any, name: str, is_rough: bool) -> Operator:
 
 
 def as_matrix(A: Operator) -> Any:
-    """All of an operator's entries, as a dense or a sparse matrix."""
+    """Return all of an operator's entries, as a dense or a sparse matrix."""
     return A.columns(np.arange(A.shape[1]))

@@ -47,7 +47,7 @@ class Dense(Operator):
         return xs @ self.matrix.T
 
     def _as_rows(self, index: Array) -> tuple[Array, Array]:
-        """A C-ordered matrix, and the rows of it that hold the columns `index`."""
+        """Return a C-ordered matrix, and the rows of it that hold the columns `index`."""
         self.passes += len(index) / self.shape[1]
         return (self.matrix.T, index) if self._by_columns else self._cache.lookup(self, index)
 

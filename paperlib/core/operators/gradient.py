@@ -32,7 +32,7 @@ class Gradient(Operator):
 
     @property
     def column_norms(self) -> Array:
-        """Those of a point inside the grid. One at an edge enters fewer differences."""
+        """Return the column norms of a point inside the grid. One at an edge enters fewer differences."""
         return np.full(self.shape[1], math.sqrt(2) * math.hypot(*self.scales))
 
     def _forward(self, x: Array) -> Array:
@@ -66,7 +66,7 @@ class Gradient(Operator):
             sums[:, -1] -= jumps
 
     def columns(self, index: Array) -> Any:
-        """A point enters the difference that ends at it, and the one that begins there."""
+        """Return these columns. A point enters the difference that ends at it, and the one that begins there."""
         rows, values = [], []
         for axis, (length, stride, scale) in enumerate(self._axes):
             place, own = index // stride % length, axis * self.shape[1] + index

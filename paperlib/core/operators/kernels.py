@@ -11,7 +11,7 @@ from paperlib.core.jit import kernel
 
 @kernel
 def combine_rows(M: Array, rows: Array, weights: Array) -> Array:
-    """Σ weights[i] · M[rows[i]], four rows to each update of the sum."""
+    """Return Σ weights[i] · M[rows[i]], four rows to each update of the sum."""
     out = np.zeros(M.shape[1], M.dtype)
     whole = len(rows) - len(rows) % 4
     for i in range(0, whole, 4):
@@ -28,7 +28,7 @@ def combine_rows(M: Array, rows: Array, weights: Array) -> Array:
 
 @kernel
 def dot_rows(M: Array, rows: Array, v: Array) -> Array:
-    """conj(M[rows]) @ v, four rows at a time to keep several memory streams open."""
+    """Return conj(M[rows]) @ v, four rows at a time to keep several memory streams open."""
     out = np.zeros(len(rows), M.dtype)
     last = len(rows) - 1
     for i in range(0, len(rows), 4):
@@ -46,7 +46,7 @@ def dot_rows(M: Array, rows: Array, v: Array) -> Array:
 
 @kernel
 def residual_and_gradient(M: Array, v: Array, offset: Array) -> tuple[Array, Array]:
-    """e = M @ v − offset and Mᴴ @ e. Each pair of rows is added in from cache while the next pair streams in."""
+    """Return e = M @ v − offset and Mᴴ @ e. Each pair of rows is added in from cache while the next pair streams in."""
     count = len(M)
     e, back = np.zeros(count, M.dtype), np.zeros(len(v), M.dtype)
     p = q = M[0]
@@ -68,7 +68,7 @@ def residual_and_gradient(M: Array, v: Array, offset: Array) -> tuple[Array, Arr
 
 @kernel
 def dots_and_row_norms(M: Array, v: Array) -> tuple[Array, Array]:
-    """conj(M) @ v and the squared norm of each row."""
+    """Return conj(M) @ v and the squared norm of each row."""
     count = len(M)
     dots, squares = np.zeros(count, M.dtype), np.zeros(count)
     for i in range(0, count, 2):
@@ -87,7 +87,7 @@ def dots_and_row_norms(M: Array, v: Array) -> tuple[Array, Array]:
 
 @kernel
 def dots_and_column_norms(M: Array, v: Array) -> tuple[Array, Array]:
-    """Mᴴ @ v and the squared norm of each column."""
+    """Return Mᴴ @ v and the squared norm of each column."""
     dots, squares = np.zeros(M.shape[1], M.dtype), np.zeros(M.shape[1])
     for i in range(0, len(M), 2):
         k = min(i + 1, len(M) - 1)
@@ -102,7 +102,7 @@ def dots_and_column_norms(M: Array, v: Array) -> tuple[Array, Array]:
 
 @kernel
 def weighted_row_squares(M: Array, w: Array) -> tuple[Array]:
-    """|M|² @ w."""
+    """Return |M|² @ w."""
     squares = np.zeros(len(M))
     for i in range(len(M)):
         a, total = M[i], 0.0
@@ -114,7 +114,7 @@ def weighted_row_squares(M: Array, w: Array) -> tuple[Array]:
 
 @kernel
 def weighted_column_squares(M: Array, w: Array) -> tuple[Array]:
-    """w @ |M|²."""
+    """Return w @ |M|²."""
     squares = np.zeros(M.shape[1])
     for i in range(len(M)):
         a, weight = M[i], w[i]
@@ -125,7 +125,10 @@ def weighted_column_squares(M: Array, w: Array) -> tuple[Array]:
 
 @kernel
 def gather_rows(M: Array, rows: Array, out: Array) -> None:
-    """out[k] = M[rows[k]]. NumPy would call `memmove`, which on some processors crawls unless the two are aligned."""
+    """Set out[k] = M[rows[k]].
+
+    NumPy would call `memmove`, which on some processors crawls unless the two are aligned.
+    """
     for k in range(len(rows)):
         source, target = M[rows[k]], out[k]
         for j in range(len(source)):
@@ -134,7 +137,10 @@ def gather_rows(M: Array, rows: Array, out: Array) -> None:
 
 @kernel
 def gather_columns(A: Array, columns: Array, out: Array, start: int, stop: int) -> None:
-    """out[k, i] = A[i, columns[k]] for start ≤ i < stop. Through a small buffer, reads and writes are both in order."""
+    """Set out[k, i] = A[i, columns[k]] for start ≤ i < stop.
+
+    Through a small buffer, reads and writes are both in order.
+    """
     buffer = np.empty((32, len(columns)), A.dtype)
     for top in range(start, stop, len(buffer)):
         bottom = min(top + len(buffer), stop)

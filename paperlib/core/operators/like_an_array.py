@@ -33,7 +33,7 @@ def _on_the_entries(function: Callable[..., Any], reverse: bool = False) -> Call
 
 
 def _is_data(value: Any) -> bool:
-    """Whether it is numbers, and not a matrix of ours or a symbol such as cvxpy's."""
+    """Return whether the value holds numbers, and is not a matrix of ours or a symbol such as cvxpy's."""
     return isinstance(value, np.ndarray | list | tuple) or scipy.sparse.issparse(value) or hasattr(value, "to_numpy")
 
 
@@ -104,7 +104,7 @@ class _LikeAnArray:
 
     @cached_property
     def entries(self) -> Any:
-        """The method's own copy, as a dense or a sparse matrix."""
+        """Return the method's own copy of the entries, as a dense or a sparse matrix."""
         matrix = self._whole.entries.T if self._is_transposed else self._whole.entries
         matrix = matrix.conj() if self._is_conjugated and self._whole.is_complex else matrix
         return matrix if self._factor == 1 else self._factor * matrix
@@ -140,7 +140,10 @@ class _LikeAnArray:
 
 
 class Matrix(_LikeAnArray, Counting):
-    """`before_product` may raise, to stop a method that is over its budget."""
+    """The matrix that a user's method gets, which counts its products.
+
+    `before_product` may raise, to stop a method that is over its budget.
+    """
 
     def __init__(self, matrix: Operator, before_product: Callable[[], None] = lambda: None) -> None:
         super().__init__(matrix)
@@ -163,7 +166,7 @@ class Matrix(_LikeAnArray, Counting):
 
     @property
     def norm(self) -> float:
-        """The spectral norm, at most 0.5% too large."""
+        """Return the spectral norm, at most 0.5% too large."""
         return self.norm_squared**0.5
 
     @cached_property

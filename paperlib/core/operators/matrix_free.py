@@ -86,7 +86,10 @@ class MatrixFree(Operator):
         return Ax.astype(self.dtype), Ar.astype(self.dtype)
 
     def _adjoint_error(self, x: Array, r: Array, Ax: Array, Ar: Array, name: str) -> float:
-        """Relative. Random probes show an error of any kind, and Ax as a probe shows the full size of a wrong scale."""
+        """Return the relative error of the adjoint.
+
+        Random probes show an error of any kind, and Ax as a probe shows the full size of a wrong scale.
+        """
         left, right = np.vdot(r, Ax).item(), np.vdot(Ar, x).item()
         size = max(norm(Ax) + norm(Ar), TINY)  # each product of random probes is about as large as a norm
         tolerance = _ROUGH_TOLERANCE if self._is_rough else _ADJOINT_TOLERANCE
@@ -106,7 +109,10 @@ class MatrixFree(Operator):
         return max(abs(left.real - right.real) / size, abs(scale - 1))
 
     def _measure_precision(self, x: Array, r: Array, Ax: Array, Ar: Array, adjoint_error: float, name: str) -> None:
-        """Rounding shows as a product that does not scale with its input, whatever type the operator declares."""
+        """Measure how precise the products are.
+
+        Rounding shows as a product that does not scale with its input, whatever type the operator declares.
+        """
         pairs = (self._forward(x / 3), Ax), (self._adjoint(r / 3), Ar)
         rounding = max(norm(3 * third - whole) / max(norm(whole), TINY) for third, whole in pairs)
         if max(rounding, adjoint_error) <= _DOUBLE:

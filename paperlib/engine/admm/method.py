@@ -37,7 +37,7 @@ _LONG_STEP = 10  # of a loss's prox from zero, in its own units, which lands nea
 
 
 class Iterate(State):
-    """The multipliers are worked out only for the iterates that get a certificate."""
+    """An iterate of ADMM, whose multipliers are worked out only if it gets a certificate."""
 
     def __init__(self, x: Array, zs: list[Array], vs: list[Array], betas: Array) -> None:
         super().__init__(x, np.zeros(0))
@@ -86,7 +86,7 @@ class Splitting:
         return np.array([weight, *betas, *of_bounds])
 
     def candidate(self, iterate: State) -> State:
-        """x with the zeros that its copies have and within the bounds, and the multipliers of all the blocks."""
+        """Return the point to judge: x with its copies' zeros and within the bounds, and every multiplier."""
         assert isinstance(iterate, Iterate)
         x, us, A, loss, box = iterate.x, iterate.subgradients(), self.form.data_map, self.form.loss, self.form.box
         for (K, g), z in zip(self.copies, iterate.zs, strict=True):
@@ -100,7 +100,7 @@ class Splitting:
 
 
 def admm(splitting: Splitting, start: State) -> Iterator[Iterate]:
-    """Epochs of fixed β. Between them each β moves towards the ratio that balances the progress of z and u."""
+    """Yield the start and then each iterate. Between epochs each β moves to balance the progress of z and u."""
     system, loss, first_weights = splitting.system, splitting.form.loss, splitting.system.weights.copy()
     balance = BALANCE if splitting.form.data_map.is_identity else _DUAL_BALANCE
     zs = [K @ start.x + 0 * loss.b if g is loss else K @ start.x for K, g in splitting.copies]
@@ -121,7 +121,7 @@ def admm(splitting: Splitting, start: State) -> Iterator[Iterate]:
 
 
 def _steps(splitting: Splitting, x: Array, zs: list[Array], us: list[Array]) -> Iterator[Iterate]:
-    """The recursion at fixed β."""
+    """Yield the iterates of the recursion at fixed β."""
     system, copies, betas, loss = splitting.system, splitting.copies, splitting.betas, splitting.form.loss
     fixed = loss.lipschitz * splitting.form.data_map.adjoint(loss.b) if loss.quadratic else np.zeros_like(x)
     vs, Sx = [z + u / beta for z, u, beta in zip(zs, us, betas, strict=True)], system.product(x)
@@ -141,7 +141,7 @@ def _steps(splitting: Splitting, x: Array, zs: list[Array], us: list[Array]) -> 
 
 @kernel
 def _moved(start: Array, factor: float, to: Array, origin: Array) -> Array:
-    """start + factor·(to − origin), in one pass over an image where NumPy would take three."""
+    """Return start + factor·(to − origin), in one pass over an image where NumPy would take three."""
     out = np.empty_like(start)
     for j in range(len(out)):
         out[j] = start[j] + factor * (to[j] - origin[j])

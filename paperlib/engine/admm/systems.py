@@ -25,7 +25,10 @@ T = TypeVar("T", bound="System")
 
 
 class System(ABC):
-    """`approximate` applies about S⁻¹, and does so to rounding if `is_exact`."""
+    """A way to solve with S.
+
+    `approximate` applies about S⁻¹, and does so to rounding if `is_exact`.
+    """
 
     is_exact: bool
     hysteresis = 1.0  # the factor by which a weight must want to change before that is worth a new inverse
@@ -47,11 +50,14 @@ class System(ABC):
         return sum(others, first)
 
     def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
-        """S times what `approximate` made of the residual."""
+        """Return S times a guess that `approximate` made from this residual."""
         return self.product(guess)
 
     def solve(self, rhs: Array, reduction: float, steps: int) -> tuple[Array, Array]:
-        """Conjugate gradients, until the residual has fallen to this share. Returns x and the residual."""
+        """Solve Sx = rhs by conjugate gradients, until the residual has fallen to the share `reduction`.
+
+        Return x and the residual.
+        """
         x, residual, enough = np.zeros_like(rhs), rhs.copy(), reduction * norm(rhs)
         direction, image, last = x, x, 0.0
         for _ in range(steps):
@@ -112,18 +118,21 @@ class Spectral(System):
         return image
 
     def mismatch(self) -> float:
-        """The relative error of `approximate`. Above one it is worse than guessing zero."""
+        """Return the relative error of `approximate`. Above one it is worse than guessing zero."""
         v = self.maps[0].probe[0]
         return norm(self.approximate(self.product(v)) - v) / norm(v)
 
 
 def _has_a_sparse_factor(maps: Sequence[Map]) -> bool:
-    """A well-connected graph has none, but its Laplacian is one on which conjugate gradients are quick."""
+    """Return whether S has an affordable sparse factor.
+
+    A well-connected graph has none, but conjugate gradients are quick on its Laplacian.
+    """
     return all(K.has_sparse_gram for K in maps) and envelope([K.matrix for K in maps])[0] <= _SPARSE_FLOPS
 
 
 def choose(maps: Sequence[Map], weights: Array, grid: tuple[int, ...]) -> System:
-    """The cheapest way that suits these maps."""
+    """Return the cheapest `System` that suits these maps, with these weights set."""
     n = len(maps[0].zero)
 
     def weighed(system: T) -> T:

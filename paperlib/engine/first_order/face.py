@@ -108,7 +108,7 @@ def _scale_by_the_penalty(blocks: _Blocks, ridge: Array, steps: Array, v: Array,
 
 @helper
 def _across(blocks: _Blocks, v: Array, out: Array) -> None:
-    """The part of v that is across x, in each block."""
+    """Put into `out` the part of v that is orthogonal to x, block by block."""
     for block in range(len(blocks.edges) - 1):
         first, last, along = np.uint64(blocks.edges[block]), np.uint64(blocks.edges[block + 1]), 0.0
         for p in range(first, last):

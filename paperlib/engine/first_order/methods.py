@@ -17,7 +17,7 @@ _LONGER, _SHORTER = 1.05, 0.5  # on a step that is searched for: quicker growth 
 
 
 def accelerated_gradient(form: StandardForm, start: State, level: float) -> Iterator[State]:
-    """For a smooth loss: x⁺ = prox of t·f at z − t·Aᴴ∇loss(Az), under the restarted momentum of `accelerated`.
+    """Yield the iterates x⁺ = prox of t·f at z − t·Aᴴ∇loss(Az), under the restarted momentum of `accelerated`.
 
     μ starts at `level` times its value. If the loss's curvature has no bound, the step t is found by backtracking.
     """
@@ -42,12 +42,15 @@ def accelerated_gradient(form: StandardForm, start: State, level: float) -> Iter
 
 
 def _descends(loss: Any, slope: Array, start: Array, end: Array, allowed: float) -> bool:
-    """Whether the loss curves no more than allowed along a step. Gradients tell that where values would cancel."""
+    """Return whether the loss curves no more than allowed along a step.
+
+    Gradients tell that where values would cancel.
+    """
     return inner(loss.gradient(end) - slope, end - start) <= allowed or norm(end - start) <= NEGLIGIBLE * norm(start)
 
 
 def primal_dual(form: StandardForm, beta: float, start: State) -> Iterator[State]:
-    """For any loss F: the method of Chambolle and Pock (2011), relaxed as in Condat (2013). With s = β/‖A‖²,
+    """Yield the iterates of Chambolle and Pock (2011) for any loss F, relaxed as in Condat (2013). With s = β/‖A‖²,
 
         x̃ = prox of f/β at x + Aᴴθ/β,    −θ̃ = prox of s·F* at −θ + s·A(2x̃ − x),    (x, θ) += ρ·(x̃ − x, θ̃ − θ).
 

@@ -46,7 +46,10 @@ class _Live(NamedTuple):
 
 
 class _Descent:
-    """For loss(Ax) + level·f(x). `kkt_residual` is that of the optimality conditions, as a share of μ."""
+    """The state of a descent on loss(Ax) + level·f(x).
+
+    `kkt_residual` is that of the optimality conditions, as a share of μ.
+    """
 
     def __init__(self, A: Operator, loss: Smooth, f: Convex, state: State) -> None:
         assert state.fitted is not None
@@ -68,11 +71,11 @@ class _Descent:
         self.moved_on()
 
     def moved_on(self) -> None:
-        """The problem has changed, so the KKT residual and the live rows are out of date."""
+        """Forget the KKT residual and the live rows, since the problem has changed."""
         self._least_residual, self._live = math.inf, None
 
     def iterate(self, level: float) -> bool:
-        """Take one step. Returns whether the method still makes progress."""
+        """Take one step. Return whether the method still makes progress."""
         if not self._search(self._live or self._look(level), level):
             return False
         self._live = live = self._look(level)
@@ -156,7 +159,7 @@ def _state(descent: _Descent, level: float = 1.0) -> State:
 
 
 def _penalised(descent: _Descent, level: float) -> Iterator[State]:
-    """μ is lowered gradually."""
+    """Yield the iterates for a penalised loss, while the factor `level` on μ is lowered gradually to one."""
     while descent.iterate(level):
         yield _state(descent)
         if level > 1 and descent.kkt_residual < _SETTLED:

@@ -29,7 +29,7 @@ _CONVEX_EPOCH, _CONCAVE_EPOCH, _EPOCH_GROWTH = 8, 50, 1.3  # iterations before t
 
 
 def column_factors(A: Operator, f: Penalty) -> Array:
-    """The factors that make very uneven columns even, or else a single one."""
+    """Return factors that even out very uneven columns, or else the single factor one."""
     norms = f.shared(A.column_norms)
     return unit_factors(norms) if norms.max() > _SPREAD * norms[norms > 0].min(initial=math.inf) else np.ones(1)
 
@@ -55,14 +55,14 @@ class Normalised:
         return State(x, -self.form.loss.gradient(self.form.A @ x))
 
     def first_level(self) -> float:
-        """The factor on μ at which a first step would leave x at zero, if the penalty thresholds; else one."""
+        """Return the factor on μ at which a first step would leave x at zero, if the penalty thresholds; else one."""
         f, loss = self._given.f, self._given.loss
         if not (isinstance(f, Separable) and isinstance(loss, Smooth)):
             return 1.0
         return f.mu_max(self._given.correlation_at_zero, self.steps / loss.curvature_near(0 * loss.b))
 
     def point(self, state: State) -> Array:
-        """An iterate's x in the user's units."""
+        """Return an iterate's x in the user's units."""
         x = scale_rows(self.factors, (state.predictor or state).x)
         if self._given.f.box is not None:  # undoing the scaling can step over a bound, by rounding
             return self._given.f.box.clip(x)
@@ -75,7 +75,7 @@ class Normalised:
         return self._weight / self._size * (state.predictor or state).dual
 
     def restore(self, state: State) -> State:
-        """An iterate in the user's units, with the best guess at the dual solution."""
+        """Return an iterate in the user's units, with the best guess at the dual solution."""
         x, state = self.point(state), state.predictor or state
         fitted = self._given.A @ x if state.fitted is None else self._size * state.fitted
         if isinstance(self._given.loss, Smooth):
@@ -85,7 +85,7 @@ class Normalised:
 
 
 def typical_slope(f: Penalty, factors: Array) -> float:
-    """About the norm of a subgradient of u ↦ f(factors·u). Under a constraint, nothing else gives f a unit."""
+    """Return about the norm of a subgradient of u ↦ f(factors·u). Under a constraint, nothing else gives f a unit."""
     slope = f.value(factors) / math.sqrt(len(factors))
     return slope if 0 < slope < math.inf else 1.0
 
@@ -113,7 +113,7 @@ def rebalanced(
 
 
 def balancing(primal: float, dual: float, limit: float) -> float:
-    """The factor on β that goes half way to making the two moves equal, where `primal` is β times that of x."""
+    """Return the factor on β that goes half way to making the two moves equal, where `primal` is β times that of x."""
     return min(max(math.sqrt(dual / primal) if primal else math.inf, 1 / limit), limit)
 
 
@@ -131,5 +131,5 @@ def stiffened(method: Method, beta: float, start: State, ceiling: float) -> Iter
 
 
 def epochs(first: int) -> Iterator[int]:
-    """Short ones find a good β soon, and long ones disturb the method less."""
+    """Yield growing lengths of epochs. Short ones find a good β soon, and long ones disturb the method less."""
     return (int(first * _EPOCH_GROWTH**k) for k in itertools.count())

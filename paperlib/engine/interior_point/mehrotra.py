@@ -33,7 +33,10 @@ Solve = Callable[[Array, Array], tuple[Array, Array]]  # from f and g to the dx 
 
 
 class Iterate(NamedTuple):
-    """`error` is about the duality gap. `is_at_kink` marks the rows whose r is tending to zero."""
+    """An iterate of the method.
+
+    `error` is about the duality gap. `is_at_kink` marks the rows whose r is tending to zero.
+    """
 
     x: Array
     u: Array
@@ -43,7 +46,10 @@ class Iterate(NamedTuple):
 
 
 def mehrotra(K: Stack, factor: Callable[[Array], Solve], x: Array) -> Iterator[Iterate]:
-    """`factor` takes d. The given x only sets the scale of the start."""
+    """Yield the iterates of the method.
+
+    `factor` factors the linear system for a given d, and x only sets the scale of the start.
+    """
     x, u, s, z, sizes = _start(K, factor, x)
     t, dz, g = np.empty_like(s), np.zeros_like(s), np.empty_like(u)
     count, least, idle = max(np.count_nonzero(s < math.inf), 1), math.inf, 0
@@ -70,7 +76,7 @@ def mehrotra(K: Stack, factor: Callable[[Array], Solve], x: Array) -> Iterator[I
 
 
 def _start(K: Stack, factor: Callable[[Array], Solve], x: Array) -> tuple[Array, ...]:
-    """x, u, s and z, with even products, at a weighted least-squares solution. Also a typical size of each u."""
+    """Return x, u, s and z at a weighted least-squares solution, with even products, and a typical size of each u."""
     is_bound, r = np.isinf(K.low) != np.isinf(K.high), K @ x - K.c
     typical = np.abs(r[K.data_rows]).mean()
     sizes = np.minimum((K.high - K.low) / 2, np.divide(typical, K.q, out=np.full(len(r), np.inf), where=K.q > 0))
@@ -91,7 +97,7 @@ def _start(K: Stack, factor: Callable[[Array], Solve], x: Array) -> tuple[Array,
 
 @kernel
 def _measure(r: Array, u: Array, q: Array, s: Array, z: Array) -> tuple[Array, float, float, float]:
-    """d, the sum of the products, the Lagrangian, and the second equation's residual in the same units."""
+    """Return d, the sum of the products, the Lagrangian, and the second equation's residual in the same units."""
     d, products, lagrangian, infeasibility = q.copy(), 0.0, 0.0, 0.0
     for i in range(len(r)):
         for side in range(2):
@@ -113,7 +119,7 @@ def _right_side(r: Array, u: Array, q: Array, s: Array, t: Array, g: Array) -> A
 
 @kernel
 def _longest_step(s: Array, z: Array, t: Array, du: Array, dz: Array) -> tuple[float, float]:
-    """Fill in dz. Returns the step to the boundary, and the sum of the products there or after a whole step."""
+    """Fill in dz. Return the step to the boundary, and the sum of the products there or after a whole step."""
     worst, constant, linear, quadratic = TINY, 0.0, 0.0, 0.0
     for side in range(2):
         for i in range(len(du)):

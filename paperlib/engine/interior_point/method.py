@@ -49,7 +49,10 @@ def _candidates(layout: stacking.Layout, form: StandardForm, near: float) -> Ite
 
 
 def _candidate(K: stacking.Stack, form: StandardForm, iterate: Iterate, with_zeros: bool) -> State:
-    """An interior point is at no kink and no bound, so the entries that are tending to one are put there."""
+    """Return the point to judge.
+
+    An interior point is at no kink and no bound, so entries that tend to one are put there.
+    """
     x, is_at_kink = iterate.x[: form.A.shape[1]].copy(), None
     sizes = [D.written_out.shape[0] for D, _ in form.terms] + [len(x)] * (form.is_split and form.box is not None)
     us = [np.zeros(size) for size in sizes]
@@ -63,7 +66,10 @@ def _candidate(K: stacking.Stack, form: StandardForm, iterate: Iterate, with_zer
 
 
 def on_a_working_set(form: StandardForm, x: Array, tol: float, largest: float) -> Iterator[State]:
-    """For a penalty on single entries. It ends if the rows and the set's columns both outnumber `largest`."""
+    """Yield the method's solutions on a growing set of columns, for a penalty on single entries.
+
+    It ends if the rows and the set's columns both outnumber `largest`.
+    """
     A, f, (m, n) = form.A, form.f, form.A.shape
     yield (start := form.state_at(x))
     assert start.correlation is not None
@@ -94,5 +100,5 @@ def on_a_working_set(form: StandardForm, x: Array, tol: float, largest: float) -
 
 
 def _largest(scores: Array, count: int) -> Array:
-    """The places of the largest positive scores."""
+    """Return the indices of the `count` largest positive scores."""
     return np.argsort(-scores)[: min(count, np.count_nonzero(scores))]

@@ -31,7 +31,7 @@ _SPARSE_FLOP = 10  # what an operation of a sparse or banded factorisation costs
 
 
 def obstacle(form: StandardForm) -> str:
-    """Why the problem cannot be stacked; empty if it can."""
+    """Say why the problem cannot be stacked; empty if it can."""
     if not form.is_real_vector or any(D.operator.is_complex for D, _ in form.terms):
         return "x is not a real vector"
     if form.loss.pieces() is None:
@@ -125,7 +125,7 @@ class Stack:
         return self._parts.adjoint(u)
 
     def balancing(self, sizes: Array) -> Array:
-        """For each row of E, the size of a multiplier that could balance those of the other rows in its column."""
+        """Return for each row of E the size of a multiplier that could balance the others in its column."""
         squares = sum(
             np.einsum("ij,ij,i->j", M, M, v) if isinstance(M, np.ndarray) else M.power(2).T @ v
             for M, v in zip(self._parts.matrices, self._parts.split(sizes**2), strict=True)
@@ -167,7 +167,10 @@ class Layout(NamedTuple):
 
 
 def layout(form: StandardForm) -> Layout:
-    """The cheapest. A band is solved by rows if it can be, which does not lose third differences to rounding."""
+    """Return the cheapest layout of the linear system.
+
+    A band is solved by rows if it can be, which does not lose third differences to rounding.
+    """
     K = Stack(form)
     is_free, is_full = np.bincount(K.E.indices, K.E.data != 0, K.n) == 0, np.zeros(K.n, bool)
     if is_sparse := len(K.M) == 1 and scipy.sparse.issparse(K.M[0]):
@@ -192,7 +195,7 @@ def layout(form: StandardForm) -> Layout:
 
 
 def band_width(B: Any) -> int:
-    """The diagonals of BᵀB on each side of the main one, for a CSR matrix B."""
+    """Count the diagonals of BᵀB on each side of the main one, for a CSR matrix B."""
     starts = B.indptr[:-1][np.diff(B.indptr) > 0]
     spans = np.maximum.reduceat(B.indices, starts) - np.minimum.reduceat(B.indices, starts) if B.nnz else [0]
     return int(np.max(spans))

@@ -32,7 +32,10 @@ Factor = Callable[[Array, Array], Solve]  # from H and d
 
 
 def factorings(layout: Layout) -> Iterator[Callable[[Array], Solve]]:
-    """The ways to solve it, the quickest first. Each takes d, and raises LinAlgError if rounding makes it singular."""
+    """Return the ways to factor the system, the quickest first.
+
+    Each takes d, and raises LinAlgError if rounding makes it singular.
+    """
     K, border = layout.K, layout.border
     rest = np.delete(np.arange(K.n), border)
     M = [each[:, rest] for each in K.M] if len(border) else K.M
@@ -63,7 +66,7 @@ def _without_single_rows(layout: Layout, factor: Factor) -> Callable[[Array], So
 
 @kernel
 def _scattered(total: Array, columns: Array, weights: Array, v: Array) -> Array:
-    """total + Eᵀd⁻¹v, in place."""
+    """Add Eᵀd⁻¹v to `total` in place, and return that."""
     for i in range(len(v)):
         total[columns[i]] += weights[i] * v[i]
     return total
@@ -71,7 +74,7 @@ def _scattered(total: Array, columns: Array, weights: Array, v: Array) -> Array:
 
 @kernel
 def _gathered(dx: Array, columns: Array, values: Array, g: Array, d: Array) -> Array:
-    """d⁻¹(E·dx − g)."""
+    """Return d⁻¹(E·dx − g)."""
     du = np.empty(len(g))
     for i in range(len(g)):
         du[i] = (values[i] * dx[columns[i]] - g[i]) / d[i]
@@ -79,7 +82,10 @@ def _gathered(dx: Array, columns: Array, values: Array, g: Array, d: Array) -> A
 
 
 def _bordered(factor: Factor, C: Any, rest: Array, border: Array) -> Factor:
-    """The columns C, such as an intercept's, would fill a band or have H = 0. They get a small Schur complement."""
+    """Extend `factor` to the columns C by a small Schur complement.
+
+    Such columns, as an intercept's, would fill a band or have H = 0.
+    """
     C = C.toarray() if scipy.sparse.issparse(C) else C
 
     def factored(H: Array, d: Array) -> Solve:
@@ -156,7 +162,10 @@ def _normal_equations(matrices: list[Any], storage: str) -> Callable[[Array, Arr
 
 
 def _band_cholesky(S: Array) -> Callable[[Array], Array] | None:
-    """LAPACK calls the BLAS for each row, which for a few diagonals takes longer than the arithmetic."""
+    """Return a solver for the band S, or None if that is not positive definite.
+
+    LAPACK calls the BLAS for each row, which for a few diagonals takes longer than the arithmetic.
+    """
     factor = S.copy()
     return partial(_band_solve, factor) if _band_factor(factor) else None
 
@@ -177,7 +186,7 @@ def _add_outer_products(data: Array, columns: Array, pointers: Array, weights: A
 
 @kernel
 def _band_factor(S: Array) -> bool:
-    """LDLᵀ in place, with 1/D in the first column. Returns whether S is positive definite."""
+    """Factor the band S as LDLᵀ in place, with 1/D in the first column. Return whether S is positive definite."""
     n, width = S.shape
     for j in range(n):
         if not S[j, 0] > 0:

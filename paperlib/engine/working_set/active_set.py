@@ -45,14 +45,14 @@ class Lasso(NamedTuple):
 
 
 def applies(f: Penalty, x: Array) -> bool:
-    """Whether the penalty is piecewise quadratic in x."""
+    """Return whether the penalty is piecewise quadratic in x."""
     return isinstance(f, Convex) and f.labels is None and x.ndim == 1 and x.dtype.kind == "f"
 
 
 def along_path(A: Submatrix, f: Separable, c: Array, x: Array, factors: Array, tol: float) -> tuple[Array, int]:
-    """The solutions for f times each of `factors`, each from the last and the first from x, where c = Aᵀb.
+    """Return the solutions for f times each of `factors`, each from the last and the first from x, where c = Aᵀb.
 
-    Returns them as rows, and how many of the first were reached.
+    Return them as rows, and how many of the first were reached.
     """
     lasso, factor, x = lasso_on(A, f, tol), A.factor, np.array(x)
     factor.reserve(len(x))
@@ -72,7 +72,7 @@ def along_path(A: Submatrix, f: Separable, c: Array, x: Array, factors: Array, t
 
 
 def side_by_side(A: Submatrix, f: Separable, cs: Array, xs: Array, tol: float) -> Array:
-    """The solution for each row c = Aᵀb of `cs`, from the same row of `xs`."""
+    """Return the solution for each row c = Aᵀb of `cs`, from the same row of `xs`."""
     lasso, cs, xs, k = lasso_on(A, f, tol), np.array(cs, order="C"), np.array(xs, order="C"), A.shape[1]
 
     def solve(start: int, stop: int) -> None:
@@ -120,7 +120,7 @@ def _each(f: Lasso, cs: Array, xs: Array, R: Array, order: Array) -> None:
 def minimise(
     f: Lasso, factor: float, c: Array, x: Array, g: Array, R: Array, order: Array, size: int
 ) -> tuple[int, bool]:
-    """Update x, its correlations g = c − Gx, and the factor. Returns the factor's size, and whether x is optimal."""
+    """Update x, its correlations g = c − Gx, and the factor. Return the factor's size, and whether x is optimal."""
     k = len(x)
     diagonal, norms, signs = np.empty(k), np.empty(k), np.zeros(k)
     z, step, new, excess = np.zeros((1, k)), np.empty(k), np.empty(k, np.int64), np.empty(k)
@@ -179,7 +179,10 @@ def rests(x: float, low: float, high: float) -> bool:
 
 @kernel
 def gain(x: float, pull: float, mu: float, low: float, high: float) -> float:
-    """How fast the objective falls as an entry leaves x in its better direction, if the smooth part falls by `pull`."""
+    """Return how fast the objective falls as an entry leaves x in its better direction.
+
+    The smooth part falls by `pull`.
+    """
     up = pull - (mu if x >= 0 else -mu) if x < high else -np.inf
     down = -pull - (mu if x <= 0 else -mu) if x > low else -np.inf
     return max(up, down)
@@ -189,7 +192,7 @@ def gain(x: float, pull: float, mu: float, low: float, high: float) -> float:
 def _violators(
     f: Lasso, factor: float, x: Array, g: Array, signs: Array, norms: Array, found: Array, excess: Array
 ) -> tuple[int, bool]:
-    """List the resting entries that should move. Returns their number, and whether the others are optimal."""
+    """List the resting entries that should move. Return their number, and whether the others are optimal."""
     noise = 0.0
     for j in range(len(x)):
         noise += _NOISE * norms[j] * abs(x[j])
@@ -244,7 +247,7 @@ def _descend(f: Lasso, x: Array, signs: Array, R: Array, order: Array, size: int
 
 @helper
 def _next_rest(direction: float, slope: float, low: float, high: float) -> float:
-    """Where an entry must stop, if its penalty has this `slope`: at a bound, or at the penalty's kink."""
+    """Return where an entry must stop, if its penalty has this `slope`: at a bound, or at the penalty's kink."""
     if direction > 0:
         return min(high, 0.0) if slope < 0 else high
     return max(low, 0.0) if slope > 0 else low
@@ -252,7 +255,7 @@ def _next_rest(direction: float, slope: float, low: float, high: float) -> float
 
 @kernel
 def correlate(gram: Array, c: Array, x: Array, g: Array) -> None:
-    """g = c − Gx, from the rows of the support, four at a time."""
+    """Set g = c − Gx, from the rows of the support, four at a time."""
     rows, count = np.empty(len(x), np.int64), 0
     for j in range(len(x)):
         g[j], rows[count] = c[j], j

@@ -49,7 +49,7 @@ class Batch(NamedTuple):
 
 
 def obstacle(form: StandardForm, count: int, is_side_by_side: bool) -> str:
-    """Why these `count` problems, columns of b or else values of μ, are not solved in batches."""
+    """Say why these `count` problems, columns of b or else values of μ, are not solved in batches."""
     loss, f = form.loss, form.f
     if count < 2 - is_side_by_side:
         return "there is only one problem"
@@ -76,7 +76,7 @@ class _Trial(NamedTuple):
 
 
 def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float, duals: bool = True) -> Iterator[Batch]:
-    """Certified solutions for the penalty times each of the descending `factors`.
+    """Yield certified solutions for the penalty times each of the descending `factors`.
 
     A batch that lacked a column is solved again from there, with the columns that its correlations name. The iterator
     ends early if rounding, the size of the support or the need for safeguards calls for another method.
@@ -111,7 +111,7 @@ def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float, d
 
 
 def _forecast(ws: WorkingSet, f: Separable, factors: Array, correlations: Array, ahead: float) -> Array:
-    """The violations at the factor `ahead`, if each correlation goes on changing as it last did."""
+    """Return the violations at the factor `ahead`, if each correlation goes on changing as it last did."""
     first = max(len(factors) - 2, 0)
     rate = (correlations[-1] - correlations[first]) / (factors[-1] - factors[first] or math.inf)
     expected = ws.violations(f.times(ahead), correlations[-1] + rate * (ahead - factors[-1]))
@@ -178,7 +178,10 @@ def _padded(ws: WorkingSet, index: Array, xs: Array) -> Array:
 
 
 def side_by_side(form: StandardForm, start: Array, tol: float) -> Batch:
-    """The solution for each column of the loss's data, from that column of `start`. Some may lack a small gap."""
+    """Return the solution for each column of the loss's data, from that column of `start`.
+
+    Some may lack a small gap.
+    """
     A, loss, f = form.A, form.loss, form.f
     columns, cs = Submatrix(A), form.correlation_at_zero.T / loss.lipschitz
     xs = active_set.side_by_side(columns, f.times(1 / loss.lipschitz), cs, start.T, MARGIN * tol)

@@ -17,7 +17,7 @@ _BLOCK_SETTLED = 1e-3  # they end once a squared step is this share of the first
 
 @kernel
 def block_grams(values: Array, rows: Array | None, pointers: Array, is_gram: bool, starts: Array, length: int) -> Array:
-    """Row j holds column j's products with the columns of its own block."""
+    """Return an array whose row j holds column j's products with the columns of its own block."""
     widest = 1
     for block in range(len(starts) - 1):
         widest = max(widest, starts[block + 1] - starts[block])
@@ -35,7 +35,7 @@ def block_grams(values: Array, rows: Array | None, pointers: Array, is_gram: boo
 
 @helper
 def _minimise_block(x: Array, g: Array, gram: Array, f: Compiled, j: int, work: Array) -> float:
-    """Prox-gradient steps on the block x that begins at row j, whose correlations g follow. Returns 1/step."""
+    """Take prox-gradient steps on the block x that begins at row j, and update its correlations g. Return 1/step."""
     width, count = x.shape
     bound = TINY  # Gershgorin's, on the largest eigenvalue
     for i in range(width):
@@ -81,7 +81,7 @@ def sweep_blocks(
     f: Compiled,
     everything: bool,
 ) -> float:
-    """Block coordinate descent, on any of the three storages."""
+    """Make one sweep of block coordinate descent, on any of the three storages, and return the largest move."""
     largest, scratch = 0.0, np.empty((3, grams.shape[1], x.shape[1]), x.dtype)
     before, g, work = scratch[0], scratch[1], scratch[2]
     for block in range(len(f.starts) - 1):

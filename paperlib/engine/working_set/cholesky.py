@@ -39,7 +39,7 @@ def _substitute(R: Array, start: int, stop: int, v: Array) -> None:
 
 @kernel
 def backward(R: Array, size: int, z: Array, out: Array) -> None:
-    """out = R⁻¹z."""
+    """Set out = R⁻¹z, by back substitution."""
     for i in range(size - 1, -1, -1):
         row, known, total = R[i, i + 1 : size], out[i + 1 : size], 0.0
         for p in range(len(row)):
@@ -49,7 +49,7 @@ def backward(R: Array, size: int, z: Array, out: Array) -> None:
 
 @kernel
 def append(R: Array, order: Array, size: int, gram: Array, diagonal: Array, new: Array) -> int:
-    """Add the columns `new`, whose own entries of the Gram matrix are in `diagonal`. Returns the new size."""
+    """Add the columns `new`, whose own entries of the Gram matrix are in `diagonal`. Return the new size."""
     rows = np.empty((len(new), size + len(new)))
     for k in range(len(new)):
         order[size + k] = new[k]
@@ -74,7 +74,7 @@ def append(R: Array, order: Array, size: int, gram: Array, diagonal: Array, new:
 @kernel
 def remove(R: Array, order: Array, size: int, place: int, z: Array) -> int:
     """Drop the column at `place`, and restore the triangle by Givens rotations. z = R⁻ᵀg stays so, for g without that
-    entry. Returns the new size."""
+    entry. Return the new size."""
     for i in range(size):
         row = R[i, max(place, i - 1) : size]
         for p in range(len(row) - 1):
@@ -108,11 +108,11 @@ class Factor:
             self.R, self.order = R, order
 
     def is_of(self, columns: Array) -> bool:
-        """Whether it factors the plain Gram matrix of these columns, which ascend."""
+        """Return whether it factors the plain Gram matrix of these columns, which ascend."""
         return np.array_equal(np.sort(self.columns), columns) and not self.ridge.any()
 
     def solve(self, rhs: Array) -> Array:
-        """(RᵀR)⁻¹rhs, for vectors with the columns in ascending order."""
+        """Return (RᵀR)⁻¹rhs, for vectors with the columns in ascending order."""
         ascending, rows, solution = np.argsort(self.columns), np.empty((1, self.size)), np.empty(self.size)
         rows[0, ascending] = rhs
         forward(self.R, self.size, rows)

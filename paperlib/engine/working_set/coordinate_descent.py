@@ -30,7 +30,7 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 100, 5000  # before giving up: Newton's method ha
 def coordinate_descent(
     A: Submatrix, residual: Array, f: Separable, x: Array, accuracy: float, weight: float = 1.0, sweeps: int = 0
 ) -> tuple[Array, bool]:
-    """Descend from x, where b − Ax = `residual`. Returns the point, and whether it is as accurate as asked.
+    """Descend from x, where b − Ax = `residual`. Return the point, and whether it is as accurate as asked.
 
     It gives up after `sweeps`, by default when Newton's method would be cheaper than going on.
     """
@@ -63,7 +63,7 @@ def coordinate_descent(
 
 
 def _worth_before_newton(A: Submatrix, x: Array, use_gram: bool) -> int:
-    """The sweeps that cost as much as Newton's method would."""
+    """Count the sweeps that cost as much as Newton's method would."""
     width = x[:1].nbytes // 8  # real numbers in a row of x
     newton_cost, sweep_cost = 2 * (width * min(A.shape)) ** 3, width * (A.shape[1] ** 2 if use_gram else A.sweep_cost)
     return min(max(_FEWEST_SWEEPS, newton_cost // max(sweep_cost, 1)), _MOST_SWEEPS)
@@ -71,7 +71,10 @@ def _worth_before_newton(A: Submatrix, x: Array, use_gram: bool) -> int:
 
 @kernel
 def _anderson_weights(xs: Array, length: int) -> Array:
-    """The c for the iterates xs[1:, :length]. By Gauss–Jordan, since a call of LAPACK would outlast a small sweep."""
+    """Return the weights of Anderson's extrapolation of the iterates xs[1:, :length].
+
+    It uses Gauss–Jordan elimination, since a call of LAPACK would outlast a small sweep.
+    """
     n = len(xs) - 1
     gram, weights, trace = np.zeros((n, n)), np.ones(n), 0.0
     for i in range(n):
@@ -96,7 +99,7 @@ def _anderson_weights(xs: Array, length: int) -> Array:
 def _sweep(
     A: Submatrix, f: Separable, weight: float, use_gram: bool, x: Array, tracked: Array
 ) -> Callable[[bool], float]:
-    """The kernel that suits the storage and the blocks. It will update x and `tracked` in place."""
+    """Return the sweep that suits the storage and the blocks. Each call of it updates x and `tracked` in place."""
     k, matrix = len(x), A.gram.conj().T if use_gram else A.matrix
     parameters = np.full(k, f.row_mu), np.full(k, f.extra), weight, *ends(f.box, k), f.thins_blocks, f.block_starts(k)
     compiled, columns = Compiled(f.shrink.address, *parameters), (*by_columns(matrix), use_gram)

@@ -79,7 +79,7 @@ class InnerSolver:
         self._damping = 1.0 if loss.least_damping else 0.0
 
     def solve(self, A: Submatrix, f: Separable, x: Array, tol: float, meter: Meter) -> tuple[Array, Array | None]:
-        """A point with a relative error near `tol`, and a dual point if there is a better one than the gradient."""
+        """Return a point with a relative error near `tol`, and a dual point if one is better than the gradient."""
         if not f.has_dual:
             return self._concave(A, f, x, tol, meter), None
         if not self.loss.quadratic:
@@ -91,7 +91,10 @@ class InnerSolver:
     def _least_squares(
         self, A: Submatrix, b: Array, f: Separable, x: Array, tol: float, meter: Meter
     ) -> tuple[Array, Array | None]:
-        """A descent method, or once collinear columns or rounding have stalled that, semismooth Newton."""
+        """Solve a least-squares subproblem by descent.
+
+        Once collinear columns or rounding have stalled that, semismooth Newton takes over.
+        """
         if not self.needs_newton or min(A.shape) > DIRECT_LIMIT:
             residual = b - A.operator @ x
             # The gap is about the relative error in the correlations, which a move of Ax bounds.
@@ -109,8 +112,11 @@ class InnerSolver:
     def _descend(
         self, A: Submatrix, residual: Array, f: Separable, x: Array, accuracy: Accuracy, weight: float = 1.0
     ) -> tuple[Array, bool]:
-        """An accurate descent tends to need a Gram matrix, and that of the live columns is far cheaper. But it is not
-        kept, so they are solved alone only until that has cost as much as the whole one, as it soon does on a path."""
+        """Descend on the live columns first, and then on all.
+
+        An accurate descent tends to need a Gram matrix, and that of the live columns is far cheaper. But it is not
+        kept, so they are solved alone only until that has cost as much as the whole one, as it soon does on a path.
+        """
         k, solved = A.shape[1], None
         while accuracy.relative <= _WORTH_NEWTON and (k > DIRECT_LIMIT or A.gram_cost > _COSTLY_GRAM):
             violations = f.ratios(A.operator.H @ residual / weight, weight / A.squares)
@@ -128,7 +134,10 @@ class InnerSolver:
         return descend(A, residual, f, x, accuracy, weight)
 
     def _proximal_newton(self, A: Submatrix, f: Separable, x: Array, tol: float, meter: Meter) -> Array:
-        """A weighted least-squares problem for each step, solved no better than the step's own accuracy."""
+        """Take proximal Newton steps.
+
+        Each is a weighted least-squares problem, solved no better than the step's own accuracy.
+        """
         loss, z, forcing = self.loss, A.operator @ x, _FIRST_FORCING
         for _ in range(_MOST_STEPS):
             gradient, value = loss.gradient(z), loss.value(z) + f.value(x)
@@ -154,7 +163,7 @@ class InnerSolver:
     def _step_length(
         self, f: Separable, x: Array, new: Array, z: Array, dz: Array, value: float, predicted: float
     ) -> float:
-        """Armijo's backtracking from x towards `new`; zero if no step helps."""
+        """Return a step length from x towards `new` by Armijo's backtracking; zero if no step helps."""
         length = 1.0
         while length > _SHORTEST:
             with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is too long
@@ -165,8 +174,11 @@ class InnerSolver:
         return 0.0
 
     def _concave(self, A: Submatrix, f: Separable, x: Array, tol: float, meter: Meter) -> Array:
-        """Coordinate descent on a quadratic bound of the loss chooses the support, and Newton's method settles on it.
-        If that fails, the penalty is bounded by its tangent, a weighted ℓ1 norm, and the convex solvers take over."""
+        """Solve a subproblem with a concave penalty.
+
+        Coordinate descent on a quadratic bound of the loss chooses the support, and Newton's method settles on it. If
+        that fails, the penalty is bounded by its tangent, a weighted ℓ1 norm, and the convex solvers take over.
+        """
         loss, norms = self.loss, np.sqrt(A.squares)
         for _ in range(_MOST_STEPS):
             before, z = x, A.operator @ x
@@ -208,7 +220,7 @@ class InnerSolver:
 def descend(
     A: Submatrix, residual: Array, f: Separable, x: Array, accuracy: Accuracy, weight: float = 1.0
 ) -> tuple[Array, bool]:
-    """Descend from x, where b − Ax = `residual`. Returns the point, and whether it is as accurate as asked."""
+    """Descend from x, where b − Ax = `residual`. Return the point, and whether it is as accurate as asked."""
     is_exact = active_set.applies(f, x) and A.shape[1] <= DIRECT_LIMIT
     if is_exact or A.has_cheap_gram_sweeps:
         set_up = A.gram_cost + is_exact * max(int(np.count_nonzero(x)) ** 3 - A.factor.size**3, 0) / _FACTOR_SPEED

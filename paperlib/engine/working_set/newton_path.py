@@ -41,7 +41,10 @@ class _Samples(NamedTuple):
 def along_path(
     A: Submatrix, loss: Likelihood, f: Separable, past: Array, factors: Array, tol: float
 ) -> tuple[Array, Array]:
-    """Solutions and dual points, as rows, for f times the first few of `factors`. `past` holds the two before them."""
+    """Return solutions and dual points, as rows, for f times the first few of `factors`.
+
+    `past` holds the two solutions before them.
+    """
     (m, k), z = A.shape, A.operator @ past[-1]
     offset, curvature = np.zeros(m) if loss.offset is None else loss.offset, loss.newton_weights(z, 0.0)
     samples = _Samples(loss.slope.address, *map(np.array, (loss.b, loss.weights, offset, curvature)))
@@ -67,7 +70,7 @@ def _follow(
     xs: Array,
     duals: Array,
 ) -> int:
-    """Fill in `xs` from its third row on, and `duals`. Returns how many were reached."""
+    """Fill in `xs` from its third row on, and `duals`. Return how many were reached."""
     k, size, scale, has_ridge = len(f.mu), np.int64(0), 1.0, f.ridge.max() > 0
     g, c, Hx, zero, theta = np.empty(k), np.empty(k), np.empty(k), np.zeros(k), np.empty(len(samples.b))
     last_x, last_g, last_Hx = np.empty(k), np.empty(k), np.empty(k)
@@ -101,7 +104,7 @@ def _follow(
 
 @helper
 def _image(values: Array, rows: Array | None, pointers: Array, x: Array, origin: Array, m: int) -> Array:
-    """A(x − origin)."""
+    """Return A(x − origin)."""
     z = np.zeros(m)
     for j in range(len(x)):
         if x[j] != origin[j]:
@@ -111,7 +114,7 @@ def _image(values: Array, rows: Array | None, pointers: Array, x: Array, origin:
 
 @helper
 def _gradient(samples: _Samples, z: Array, dual: Array, theta: Array) -> float:
-    """Set θ = −∇loss(z). Returns the loss's share of the gap between z and `dual`, to second order."""
+    """Set θ = −∇loss(z). Return the loss's share of the gap between z and `dual`, to second order."""
     for i in range(len(z)):
         theta[i] = -call(samples.slope, (z[i] + samples.offset[i], samples.b[i], samples.weights[i]))
     total = 0.0
@@ -122,7 +125,7 @@ def _gradient(samples: _Samples, z: Array, dual: Array, theta: Array) -> float:
 
 @helper
 def _secant_scale(x: Array, g: Array, Hx: Array, last_x: Array, last_g: Array, last_Hx: Array) -> float:
-    """The curvature along the last step, over the Hessian's."""
+    """Return the curvature along the last step, as a multiple of what the Hessian predicts."""
     seen = modelled = 0.0
     for j in range(len(x)):
         seen += (x[j] - last_x[j]) * (g[j] - last_g[j])

@@ -16,7 +16,10 @@ _EXPLICIT_ENTRIES = 1 << 24  # the largest A·√D that is written out
 
 
 def newton_solve(A: Submatrix, f: Separable, x: Array, steps: Array, rhs: Array) -> Array:
-    """(I + A·diag(steps)·D·Aᴴ)⁻¹ rhs, where D is the Jacobian of the prox with these steps, where its value is x."""
+    """Return (I + A·diag(steps)·D·Aᴴ)⁻¹ rhs.
+
+    D is the Jacobian of the prox with these steps, at the point where the prox's value is x.
+    """
     is_stuck = f.box.at_a_bound(x) if f.box is not None and not f.box.is_cone else np.False_
     active = ((f.sizes(x) > 0) & ~is_stuck).nonzero()[0]
     if not len(active):
@@ -40,7 +43,7 @@ def newton_solve(A: Submatrix, f: Separable, x: Array, steps: Array, rhs: Array)
 
 
 def _jacobian_root(f: Separable, x: Array, steps: Array) -> Callable[[Array], Array]:
-    """√(steps·D), as a map on the last two axes of an array, which are those of `as_reals(x)`.
+    """Return √(steps·D), as a map on the last two axes of an array, which are those of `as_reals(x)`.
 
     Along a block's own direction, D is the slope of the shrinkage. Across it, D is the ratio of the block's new size
     to its old one.

@@ -43,7 +43,10 @@ _ROUNDING = 10 * EPS  # of a residual, relative to ‖b‖
 
 
 def pareto(ws: WorkingSet, form: StandardForm, tol: float, meter: Meter) -> Iterator[State]:
-    """Rough stages lower μ until the constraint is in reach. Accurate ones then close in on the μ that meets it."""
+    """Yield a candidate after each stage.
+
+    Rough stages lower μ until the constraint is in reach, and accurate ones then close in on the μ that meets it.
+    """
     ball, f = form.loss, form.f
     assert isinstance(ball, Ball)
     yield ws.state
@@ -92,7 +95,10 @@ class _Stages:
         self.count += 1
 
     def _turn_accurate(self, ratio: float) -> None:
-        """The constraint has come within reach. A rough stage's `ratio` is trusted only if it is modest."""
+        """Switch to accurate stages, now that the constraint is in reach.
+
+        A rough stage's `ratio` is trusted only if it is modest.
+        """
         self.is_in_reach, self.accuracy = True, min(_ROUGH, MARGIN * self.tol)
         self.search.mu *= ratio if self.ball.sigma and 1 / _JUMP < ratio < _JUMP else 1
         self.search.last = None
@@ -103,13 +109,13 @@ def _fits_to_rounding(ws: WorkingSet, ball: Ball) -> bool:
 
 
 def _warm_mu(ws: WorkingSet, f: Separable, mu_max: float) -> float:
-    """A warm start suggests its own μ, unless it fits b so well that its correlations say nothing."""
+    """Return the μ that a warm start suggests, within limits: if it fits b very well, its correlations say nothing."""
     assert ws.state.correlation is not None
     return min(max(f.mu_max(ws.state.correlation, ws.steps()) / _SHRINK, _WARM_MU * mu_max), mu_max)
 
 
 def _solve_stage(ws: WorkingSet, f: Separable, mu: float, solved_at: float, accuracy: float, meter: Meter) -> float:
-    """Run one round at μ. Returns the worst violation outside the set."""
+    """Run one round at μ. Return the worst violation outside the set."""
     # Correlations fall with μ, so a column is judged against the μ at which they were measured.
     ws.admit(f, ws.violations(f.times(solved_at)), _NEAR if mu < solved_at else 1.0)
     ws.solve(f.times(mu), accuracy, meter)
@@ -117,12 +123,18 @@ def _solve_stage(ws: WorkingSet, f: Separable, mu: float, solved_at: float, accu
 
 
 def _blames_mu(start: Array, end: Array, ratio: float) -> bool:
-    """Whether a candidate failed because μ is wrong or a sign changes on the way. If not, its stage was inexact."""
+    """Return whether a candidate failed because μ is wrong or a sign changes on the way.
+
+    If not, its stage was inexact.
+    """
     return abs(ratio - 1) >= _SAME_MU or (start.dtype.kind == "f" and start.ndim == 1 and bool((start * end < 0).any()))
 
 
 def _extrapolate(ws: WorkingSet, ball: Ball, f: Separable, tol: float) -> tuple[State, float | None]:
-    """The point where the line meets the constraint and the factor on μ that leads there; else the state and None."""
+    """Return the point where the line meets the constraint, and the factor on μ that leads there.
+
+    If it does not meet it, return the present state and None.
+    """
     state, b = ws.state, ball.b
     assert state.fitted is not None
     active = support(state.x[ws.index])
@@ -150,7 +162,7 @@ def _extrapolate(ws: WorkingSet, ball: Ball, f: Separable, tol: float) -> tuple[
 
 
 def _exact_dual(ws: WorkingSet, on_support: Submatrix, slopes: Array, theta: Array) -> Array:
-    """A tiny residual is mostly rounding. This is the nearest θ whose correlations are a multiple of the `slopes`."""
+    """Return the nearest θ whose correlations are a multiple of the `slopes`: a tiny residual is mostly rounding."""
     A = on_support.operator
     wanted = slopes * inner(slopes, A.H @ theta) / max(inner(slopes, slopes), TINY)
     for _ in range(_REFINEMENTS):
@@ -159,7 +171,7 @@ def _exact_dual(ws: WorkingSet, on_support: Submatrix, slopes: Array, theta: Arr
 
 
 def _share_left(reachable: Array, unreachable: Array, sigma: float) -> float:
-    """The t ≥ 0 with ‖unreachable + t·reachable‖ = σ. The ridge term leaves the two not quite orthogonal."""
+    """Return the t ≥ 0 with ‖unreachable + t·reachable‖ = σ. The ridge term leaves the two not quite orthogonal."""
     length, room = max(norm(reachable), TINY), sigma**2 - norm(unreachable) ** 2
     if room <= 0:
         return 0.0

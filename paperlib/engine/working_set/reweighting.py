@@ -23,7 +23,7 @@ def applies(form: StandardForm) -> bool:
 
 
 def reweighted(ws: WorkingSet, f: Separable, meter: Meter) -> Array:
-    """The best of the current point, the model without features, and the iterates of reweighted ℓ1.
+    """Return the best of the current point, the model without features, and the iterates of reweighted ℓ1.
 
     Thresholding judges a feature by the loss's largest curvature, which a good fit is far below, so it keeps whichever
     features came first. Replacing the penalty by its tangent gives convex problems in which all of them compete.
@@ -57,7 +57,10 @@ def reweighted(ws: WorkingSet, f: Separable, meter: Meter) -> Array:
 
 
 def mu_max(form: StandardForm, x: Array, factor: float) -> float:
-    """Thresholding keeps zero from this `factor` on μ, but reweighting may beat zero up to a larger one."""
+    """Raise `factor` on μ until reweighting no longer beats zero.
+
+    Thresholding alone keeps zero from the given factor on.
+    """
     for _ in range(_RISES):
         if not (reweighted(WorkingSet(form, x), form.f.times(factor), Meter()) * form.f.row_mu).any():
             break

@@ -49,7 +49,7 @@ _TIGHTENING, _ATTEMPTS = 30, 5  # if that falls short it is tightened this much,
 
 
 def is_worth_a_gram_matrix(A: Operator, solves: int) -> bool:
-    """Whether that of all the columns costs less than choosing among them would, in this many solves."""
+    """Return whether, in this many solves, the whole Gram matrix costs less than choosing among the columns."""
     m, n = A.shape
     is_narrow = n <= min(m, _GRAM_COLUMNS * solves) and not A.sparse
     return (
@@ -64,7 +64,10 @@ class WorkingSet:
     """A point, its correlations Aᴴθ, and the columns worth solving on. It can be kept from one μ to the next."""
 
     def __init__(self, form: StandardForm, x: Array, solves: int = 1) -> None:
-        """`solves` is how many problems the set is expected to serve. A `Ball` stands for its squared error."""
+        """Start the set at x.
+
+        `solves` is how many problems it is expected to serve, and a `Ball` stands for its squared error.
+        """
         A, loss, f, state = form.A, form.loss.relaxed(), form.f, form.state_at(x)
         assert isinstance(loss, Smooth)
         self.A, self.loss, self.state, self.solves = A, loss, state, solves
@@ -79,7 +82,7 @@ class WorkingSet:
         self._is_used, self._steps = f.shared(A.column_norms) > 0, unit_factors(A.column_norms) ** 2
 
     def steps(self) -> Array:
-        """The longest step along each column that is sure to descend."""
+        """Return the longest step along each column that is sure to descend."""
         assert self.state.fitted is not None
         return self._steps / self.loss.curvature_near(self.state.fitted)
 
@@ -94,13 +97,13 @@ class WorkingSet:
         return np.where(self._is_used, f.ratios(correlation, self._steps if f.has_dual else self.steps()), 0)
 
     def outside(self, violations: Array) -> Array:
-        """The violations with those of the set's own columns removed."""
+        """Return the violations with those of the set's own columns removed."""
         outside = violations.copy()
         outside[self.index] = 0
         return outside
 
     def batch(self) -> int:
-        """How many columns one round may add."""
+        """Count the columns that one round may add."""
         in_use = len(support(self.state.x))
         if not self.A.stored:
             return max(_EXTRACTED_BATCH, in_use // 2)
@@ -108,7 +111,7 @@ class WorkingSet:
         return max(first, _SMALLEST_BATCH, int(_BATCH_GROWTH * in_use))
 
     def admit(self, f: Separable, violations: Array, above: float) -> float:
-        """Add the worst violators, with their blocks. Returns the violation of the first that did not fit, or zero."""
+        """Add the worst violators, with their blocks. Return the violation of the first that did not fit, or zero."""
         outside, batch = self.outside(violations), self.batch()
         if self.inner.needs_newton and self.A.stored:  # its round costs much the same with more columns
             above, batch = 0.0, max(2 * batch, _FREE_ENTRIES // self.A.shape[0])
@@ -123,7 +126,10 @@ class WorkingSet:
         return left_out
 
     def _evict(self, f: Separable, violations: Array, batch: int) -> None:
-        """Once zero columns outnumber the others, drop those least likely to return. To drop a violator may cycle."""
+        """Drop the zero columns least likely to return, once they outnumber the others.
+
+        Violators stay, or the set could cycle.
+        """
         idle = (magnitudes(self.state.x[self.index]) == 0) & (violations[self.index] <= 1)
         if self.A.stored and idle.sum() > max(len(idle) - idle.sum(), _IDLE_BATCHES * batch):
             rank = np.where(idle, violations[self.index], np.inf)
@@ -137,7 +143,10 @@ class WorkingSet:
         return self.move_to(*self.inner.solve(self.columns, f.on(self.index), self.state.x[self.index], tol, meter))
 
     def move_to(self, inside: Array, theta: Array | None = None) -> State:
-        """The point with these entries on the set, and by default the loss's gradient as its dual point."""
+        """Move to the point with these entries on the set, and return its state.
+
+        By default its θ is the loss's negative gradient.
+        """
         x, fitted = np.zeros_like(self.state.x), self.columns.operator @ inside
         x[self.index] = inside
         theta = -self.loss.gradient(fitted) if theta is None else theta
@@ -177,11 +186,17 @@ def _attempt(ws: WorkingSet, f: Separable, accuracy: float, is_cold: bool, meter
 
 
 def _entry_bar(f: Separable, violations: Array, x: Array) -> float:
-    """A concave penalty tends to keep what it lets in, so only columns at least half as strong as the strongest may
-    enter: strong entries settle before weak ones are judged."""
+    """Return the violation that a column needs in order to enter.
+
+    A concave penalty tends to keep what it lets in, so it admits only columns at least half as strong as the strongest:
+    strong entries settle before weak ones are judged.
+    """
     return 0.0 if f.has_dual else violations[(magnitudes(x) == 0) & (f.row_mu > 0)].max(initial=0.0) / 2
 
 
 def _next_level(level: float, bar: float, left_out: float) -> float:
-    """High enough that the columns which did not fit hardly want to enter, which keeps the subproblems sparse."""
+    """Return the next factor on μ.
+
+    It is high enough that the columns left out hardly want to enter, which keeps the subproblems sparse.
+    """
     return 1.0 if max(left_out, bar) >= _UNPENALISED else max(1.0, bar, min(_LEFT_OUT * left_out, _DECAY * level))

@@ -47,7 +47,7 @@ class _Step(NamedTuple):
 
 
 def semismooth_newton(A: Submatrix, b: Array, f: Separable, x: Array, tol: float, meter: Meter) -> tuple[Array, Array]:
-    """Returns x and the dual θ. It also ends when the budget is used up."""
+    """Solve the subproblem, and return x and the dual θ. It also ends when the budget is used up."""
     certifier, norms = DualSearch(A.operator, LeastSquares(b), f), np.sqrt(f.shared(A.squares))
     theta = b - A.operator @ x
     state, t, polishing = State(x, theta, correlation=A.operator.H @ theta), _FIRST_STEP, False
@@ -72,7 +72,10 @@ def semismooth_newton(A: Submatrix, b: Array, f: Separable, x: Array, tol: float
 
 
 def _proximal_step(A: Submatrix, b: Array, f: Separable, norms: Array, start: State, t: float, exactly: bool) -> _Step:
-    """Newton's method on the dual equation. Each block's step is as if its columns had norm one."""
+    """Take one proximal step, by Newton's method on its dual equation.
+
+    Each block's step is as if its columns had norm one.
+    """
     assert start.correlation is not None
     steps, theta = t / norms**2, start.dual
     v = start.x + scale_rows(steps, start.correlation)
@@ -95,7 +98,10 @@ def _proximal_step(A: Submatrix, b: Array, f: Separable, norms: Array, start: St
 def _line_search(
     f: Separable, steps: Array, x: Array, v: Array, correlation: Array, slope: float, curvature: float
 ) -> tuple[float, Array]:
-    """A length near the minimum along the direction, by false position on the slope: values would cancel to noise."""
+    """Find a length near the minimum along the direction, by false position on the slope.
+
+    Values would cancel to noise, so they are not used.
+    """
     dv, length = scale_rows(steps, correlation), 1.0
     low, high, at_low, at_high = 0.0, 1.0, slope, 0.0
     for attempt in range(_LINE_STEPS):

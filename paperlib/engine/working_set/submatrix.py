@@ -40,7 +40,7 @@ class Submatrix:
 
     @property
     def is_in_place(self) -> bool:
-        """Whether the operator holds its columns as the sweeps read them, so that `matrix` needs no copy."""
+        """Return whether the operator holds its columns as the sweeps read them, so that `matrix` needs no copy."""
         A = self.operator
         return isinstance(A, Sparse) or (isinstance(A, Dense) and A.matrix.flags.f_contiguous)
 
@@ -51,7 +51,7 @@ class Submatrix:
 
     @property
     def sweep_cost(self) -> int:
-        """Of reading all the columns once, in dense entries."""
+        """Return the cost of reading all the columns once, in dense entries."""
         return _SPARSE_ENTRY * self.matrix.nnz if self.sparse else self.shape[0] * self.shape[1]
 
     @property
@@ -60,7 +60,7 @@ class Submatrix:
 
     @property
     def gram_cost(self) -> float:
-        """Of what is missing of the Gram matrix, in the units of `sweep_cost`."""
+        """Return the cost of completing the Gram matrix, in the units of `sweep_cost`."""
         (m, k), known = self.shape, len(self._gram)
         if known == k or not self.sparse:
             return m * (k**2 - known**2) / _GRAM_SPEED
@@ -81,24 +81,27 @@ class Submatrix:
 
     @cached_property
     def squares(self) -> Array:
-        """The squared column norms, with one in place of zero."""
+        """Return the squared column norms, with one in place of zero."""
         squares = self.operator.column_norms**2 if len(self._gram) < self.shape[1] else self._gram.diagonal().real
         return np.where(squares > 0, squares, 1.0)
 
     def subset(self, keep: Array) -> "Submatrix":
-        """Some columns, given in ascending order."""
+        """Return the submatrix of the columns `keep`, which ascend."""
         known = keep[keep < len(self._gram)]
         return Submatrix(self.operator.columns(keep), self._gram[known].take(known, axis=1))
 
     def reduced(self, keep: Array) -> "Submatrix":
-        """A `subset` that takes over the factor, for a submatrix that will not be used again."""
+        """Return a `subset` that takes over the factor, for a submatrix that will not be used again."""
         submatrix = self.subset(keep)
         submatrix.factor, self.factor = self.factor, submatrix.factor
         submatrix.factor.renumber(keep)
         return submatrix
 
     def extended(self, A: Operator, index: Array) -> "Submatrix":
-        """With the columns `index` of A added. The result takes over this submatrix's spare room and its factor."""
+        """Return a submatrix with the columns `index` of A added.
+
+        It takes over this one's spare room and its factor.
+        """
         if self.sparse:
             submatrix = Submatrix(scipy.sparse.hstack([self.matrix, A.columns(index)], format="csc"))
         else:
@@ -115,7 +118,7 @@ class Submatrix:
         return submatrix
 
     def weighted(self, rows: Array, keep: Array | None = None) -> "Submatrix":
-        """diag(rows) @ submatrix[:, keep], by default for all the columns."""
+        """Return diag(rows) @ submatrix[:, keep], by default for all the columns."""
         matrix = self.matrix[:, np.arange(self.shape[1]) if keep is None else keep]  # a copy
         if self.sparse:
             matrix.data *= rows[matrix.indices]
@@ -127,7 +130,7 @@ class Submatrix:
         return self.matrix.toarray() if self.sparse else self.matrix
 
     def ridge(self, r: Array, steps: Array, rtol: float = 1e-12) -> tuple[Array, Array]:
-        """The δ that minimises ‖Aδ − r‖² + Σ|δⱼ|²/stepsⱼ, and r − Aδ, from the smaller normal equations."""
+        """Return the δ that minimises ‖Aδ − r‖² + Σ|δⱼ|²/stepsⱼ, and r − Aδ, from the smaller normal equations."""
         A, (m, k), root = self.operator, self.shape, np.sqrt(steps)
         if k == 0:
             return A.zeros(r), r
@@ -143,7 +146,7 @@ class Submatrix:
 
 
 def _solve_shifted(system: Array, rhs: Array) -> Array:
-    """(I + system)⁻¹ rhs, overwriting `system`."""
+    """Return (I + system)⁻¹ rhs, overwriting `system`."""
     # NumPy's LU, not SciPy's Cholesky: SciPy's BLAS has its own threads, which would fight NumPy's for the cores.
     system.flat[:: len(system) + 1] += 1
     return interruptible(len(system) ** 3, np.linalg.solve, system, rhs)

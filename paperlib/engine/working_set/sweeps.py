@@ -29,7 +29,7 @@ class Compiled(NamedTuple):
 
 
 def by_columns(matrix: Any) -> tuple[Array, Array | None, Array]:
-    """The `values`, `rows` and `pointers` of a CSC matrix. A dense one, in Fortran order, needs no rows."""
+    """Return the `values`, `rows` and `pointers` of a CSC matrix. A dense one, in Fortran order, needs no rows."""
     if scipy.sparse.issparse(matrix):
         return Sparse(matrix).arrays
     return matrix.T.reshape(-1), None, len(matrix) * np.arange(matrix.shape[1] + 1)
@@ -37,7 +37,10 @@ def by_columns(matrix: Any) -> tuple[Array, Array | None, Array]:
 
 @helper
 def _minimiser(point: complex, step: float, shrink: int, mu: float, extra: float, low: float, high: float) -> complex:
-    """The prox of one entry. It takes numbers only, since handing arrays to a kernel costs more than this does."""
+    """Return the prox of one entry.
+
+    It takes numbers only, since handing arrays to a kernel costs more than this does.
+    """
     size = math.sqrt((np.conj(point) * point).real)
     kept = call(shrink, (size, step, mu, extra))
     new = point * (kept / size if kept > 0 else 0.0)
@@ -48,7 +51,7 @@ def _minimiser(point: complex, step: float, shrink: int, mu: float, extra: float
 def correlation_of(
     values: Array, rows: Array | None, pointers: Array, is_gram: bool, j: int, tracked: Array
 ) -> complex:
-    """Column j's correlation with the residual. Unsigned indices spare a test for negative ones."""
+    """Return column j's correlation with the residual. Unsigned indices spare a test for negative ones."""
     if is_gram:
         return tracked[j]
     total, first = tracked.dtype.type(0), np.uint64(pointers[j])
@@ -99,8 +102,11 @@ def sweep_entries(
 
 @kernel
 def sweep_dense(columns: Array, x: Array, r: Array, squares: Array, f: Compiled, everything: bool) -> float:
-    """Reads four columns at once, to keep several memory streams open. Their products with each other then correct
-    each correlation for the moves before it, so the iterates are those of one column at a time."""
+    """Make one sweep over dense columns, and return the largest move.
+
+    It reads four columns at once, to keep several memory streams open. Their products with each other then correct each
+    correlation for the moves before it, so the iterates are those of one column at a time.
+    """
     order, count = np.empty(len(x) + 3, np.int64), 0
     for j in range(len(x)):
         if everything or x[j] != 0:
