@@ -14,7 +14,18 @@ from paperlib.version import IMPORTED_AT
 _INSTALLED = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 
 _stamps: dict[str, tuple[int, int] | None] = {}  # each file's time and size when it was loaded; None if that is unknown
-_last_look = IMPORTED_AT
+_sought_at: dict[str, int] = {}  # when each module was last looked for, which was before it was loaded
+
+
+class _Timekeeper:
+    """A finder of modules that finds none, and only notes the time of each search."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name not in sys.modules:  # a reload leaves the old functions in other namespaces
+            _sought_at[name] = time.time_ns()
+
+
+sys.meta_path.insert(0, _Timekeeper())
 
 
 def source_file(module: str) -> str | None:
@@ -41,13 +52,12 @@ def _stamp(path: str) -> tuple[int, int]:
 
 def edited() -> dict[str, str]:
     """The loaded modules whose files may have changed since, each with its file."""
-    global _last_look
     now = time.time_ns()
     files = {name: path for name in list(sys.modules) if (path := source_file(name))}
     for name, path in files.items():
-        if name not in _stamps:  # loaded since the last look: a write in that time may have come after the load
-            _stamps[name] = None if _last_look < _stamp(path)[0] <= now else _stamp(path)
-    _last_look = now
+        if name not in _stamps:
+            is_written_since = _sought_at.get(name, IMPORTED_AT) < _stamp(path)[0] <= now
+            _stamps[name] = None if is_written_since else _stamp(path)
     return {name: path for name, path in files.items() if _stamps[name] != _stamp(path)}
 
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 from jupyter_client.manager import KernelManager
@@ -96,6 +97,7 @@ def test_an_edit_of_the_library_asks_for_a_restart(own_kernel):
 
 
 def test_an_edit_of_a_users_module_asks_for_a_restart(kernel):
+    time.sleep(0.05)  # a file's time is coarse, and this one must be newer than the kernel
     (kernel.root / "helper.py").write_text("FACTOR = 2\ndef scaled(x):\n    return FACTOR * x\n")
     kernel("from helper import scaled\ndef uses_helper(seed):\n    return scaled(seed)")
     assert kernel("swept(uses_helper)") == "2"
