@@ -21,12 +21,12 @@ Case = tuple[tuple[Any, ...], Array]  # the arguments of `solve`, and the truth
 _RANGE, _PRECISION = math.log(8), 0.1  # of log μ, in the search for the best: around the chosen one, and to this
 
 
-def _slice(side: int) -> Array:
+def mri_image(side: int) -> Array:
     return mri_slice().reshape(side, 256 // side, side, -1).mean(axis=(1, 3))
 
 
 def image(side: int, rng: np.random.Generator) -> Case:
-    truth = _slice(side)
+    truth = mri_image(side)
     return (None, LeastSquares(truth + 0.1 * rng.standard_normal(truth.shape)), TotalVariation(1, truth.shape)), truth
 
 
@@ -37,14 +37,19 @@ def trend(n: int, rng: np.random.Generator) -> Case:
     return (None, LeastSquares(truth + 0.5 * rng.standard_normal(n)), Trend(1, times)), truth
 
 
-def tomography(side: int, rng: np.random.Generator) -> Case:
-    """Parallel beams from half as many angles as the side has pixels. A pixel is shared by its two nearest rays."""
-    truth, rays, centred = _slice(side), 2 * side, np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
-    angles = np.linspace(0, np.pi, side // 2, endpoint=False)
-    places = np.column_stack([np.cos(angles), np.sin(angles)]) @ centred + side + rays * np.arange(len(angles))[:, None]
-    below, share, pixels = places.astype(int).ravel(), places.ravel() % 1, np.tile(np.arange(side**2), len(angles))
+def parallel_beams(side: int, views: int) -> Any:
+    """Return the sparse matrix of a scanner with so many views. A pixel is shared by its two nearest rays."""
+    rays, centred = 2 * side, np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
+    angles = np.linspace(0, np.pi, views, endpoint=False)
+    places = np.column_stack([np.cos(angles), np.sin(angles)]) @ centred + side + rays * np.arange(views)[:, None]
+    below, share, pixels = places.astype(int).ravel(), places.ravel() % 1, np.tile(np.arange(side**2), views)
     A = scipy.sparse.csr_array((np.r_[1 - share, share], (np.r_[below, below + 1], np.r_[pixels, pixels])))
-    A = A[A.sum(axis=1) > 0]
+    return A[A.sum(axis=1) > 0]
+
+
+def tomography(side: int, rng: np.random.Generator) -> Case:
+    """There are half as many views as the side has pixels."""
+    truth, A = mri_image(side), parallel_beams(side, side // 2)
     clean = A @ truth.ravel()
     b = clean + 0.05 * clean.std() * rng.standard_normal(len(clean))
     return (A, LeastSquares(b), TotalVariation(1, truth.shape)), truth

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import cvxpy as cp
@@ -16,10 +17,11 @@ import scipy.special
 from scipy.sparse.linalg import LinearOperator
 
 import paperlib
+from paperlib import algorithms
 from paperlib.core.arrays import Array
 from paperlib.judging.judge import Judge
 from paperlib.losses import Absolute, LeastSquares, Poisson
-from paperlib.penalties import Analysis, Nuclear, TotalVariation
+from paperlib.penalties import L1, Analysis, Nuclear, TotalVariation
 from paperlib.reproduce.samples import mri_slice
 
 from . import evaluate
@@ -38,7 +40,7 @@ class _Stop(Exception):
     """Ends a tuning run."""
 
 
-def _photograph(side: int) -> Array:
+def photograph(side: int) -> Array:
     from skimage import data
 
     return data.camera().reshape(side, 512 // side, side, -1).mean(axis=(1, 3)) / 255
@@ -56,7 +58,7 @@ def _ours(A: Any, b: Array, f: Any) -> Callable[..., Array]:
 def denoising(side: int, patience: float) -> Race:
     from skimage.restoration import denoise_tv_chambolle
 
-    b, mu = _photograph(side) + 0.1 * np.random.default_rng(0).standard_normal((side, side)), 0.1
+    b, mu = photograph(side) + 0.1 * np.random.default_rng(0).standard_normal((side, side)), 0.1
     f, peer = TotalVariation(mu, b.shape), partial(denoise_tv_chambolle, b, mu, eps=0)
     error, low, high = _judge(None, b, f), 50, 100
     while error(peer(max_num_iter=high)) > _ACCURACY:
@@ -98,7 +100,7 @@ def _inverse_problem(name: str, A: Any, side: int, mu: float, patience: float) -
     """‖A‖ ≤ 1. The variation is anisotropic, since PyLops' split Bregman has no other."""
     import pylops
 
-    b = A @ _photograph(side).ravel() + 0.01 * np.random.default_rng(1).standard_normal(A.shape[0])
+    b = A @ photograph(side).ravel() + 0.01 * np.random.default_rng(1).standard_normal(A.shape[0])
     f, D = TotalVariation(mu, (side, side), isotropic=False), pylops.Gradient((side, side), kind="forward")
     error, data = _judge(A, b, f), (pylops.FunctionOperator(A.matvec, A.rmatvec, *A.shape), D, b, mu)
     fixed = {
@@ -155,20 +157,18 @@ def coils(side: int, patience: float) -> Race:
 
 
 def _condat_vu(A: Any, b: Array, f: TotalVariation, step: float, count: int, callback: Any) -> Array:
-    """The primal-dual method of Condat (2013) and Vũ (2013) in plain NumPy, for ‖A‖ ≤ 1. `step` is the dual one."""
-    x, u = A.rmatvec(b).reshape(f.shape), np.zeros((2, *f.shape), complex)
-    for _ in range(count):
-        gradient = A.rmatvec(A.matvec(x.ravel()) - b).reshape(f.shape)
-        new = x - (gradient - np.diff(u[0], axis=0, prepend=0) - np.diff(u[1], axis=1, prepend=0)) / (0.51 + 8 * step)
-        x, ahead = new, 2 * new - x
-        u[0, :-1] += step * np.diff(ahead, axis=0)
-        u[1, :, :-1] += step * np.diff(ahead, axis=1)
-        u /= np.maximum(1, np.linalg.norm(u, axis=0) / f.mu)
-        callback(x)
-    return x
+    """The library's own transcription, from Aᴴb and told that ‖A‖ ≤ 1. `step` is the dual one."""
+    A = algorithms.as_operator(A)
+    A.norm_squared, start = 1.0, algorithms.State(A.H @ b, np.zeros(0))
+    [(D, g)] = f.terms(A.shape[1])
+    D.norm_squared = 4.0 * len(f.shape)
+    iterates = algorithms.condat_vu(L1(0), LeastSquares(b), A, [(D, g)], sigma=step, start=start)
+    for state in islice(iterates, 1, count + 1):
+        callback(state.x)
+    return state.x
 
 
-def _inexact_alm(b: Array, mu: float, growth: float, count: int, callback: Any) -> Array:
+def inexact_alm(b: Array, mu: float, growth: float, count: int, callback: Any) -> Array:
     """The inexact augmented Lagrangian method for robust PCA (Lin, Chen and Ma, 2010), in plain NumPy."""
     size = np.linalg.norm(b, 2)
     x, dual, beta = np.zeros_like(b), b / max(size, mu * np.abs(b).max()), 1.25 / size
@@ -259,23 +259,23 @@ def _with_another_loss(name: str, loss: Any, f: Any, prox: Any, steps: tuple[flo
     error = _checked(None, loss, f)
     peers = {"PyProximal": _tuned(peer, steps, error, patience)}
     if isinstance(f, Nuclear):
-        peers["inexact ALM"] = _tuned(partial(_inexact_alm, loss.b, f.mu), (1.5, 1.2, 2.0), error, patience)
+        peers["inexact ALM"] = _tuned(partial(inexact_alm, loss.b, f.mu), (1.5, 1.2, 2.0), error, patience)
     return _against(f"{name} {f.shape[0]}×{f.shape[1]}", (None, loss, f), error, peers)
 
 
 def salt_and_pepper(side: int, patience: float) -> Race:
-    from pyproximal import L1
+    import pyproximal
 
     rng = np.random.default_rng(0)
-    b = np.where(rng.random((side, side)) < 0.2, rng.integers(0, 2, (side, side)), _photograph(side))
-    problem = Absolute(b), TotalVariation(0.7, b.shape), L1(g=b.ravel())
+    b = np.where(rng.random((side, side)) < 0.2, rng.integers(0, 2, (side, side)), photograph(side))
+    problem = Absolute(b), TotalVariation(0.7, b.shape), pyproximal.L1(g=b.ravel())
     return _with_another_loss("absolute-loss denoising", *problem, (0.01, 0.03, 0.003, 0.1), patience)
 
 
 def photon_counts(side: int, patience: float) -> Race:
     from pyproximal import ProxOperator
 
-    y = np.random.default_rng(0).poisson(1 + 30 * _photograph(side)).astype(float)
+    y = np.random.default_rng(0).poisson(1 + 30 * photograph(side)).astype(float)
 
     class Counts(ProxOperator):
         """PyProximal has no Poisson loss. This is the sum, where ours is the mean."""
@@ -291,9 +291,9 @@ def photon_counts(side: int, patience: float) -> Race:
 
 
 def _robust_pca(b: Array, steps: tuple[float, ...], patience: float) -> Race:
-    from pyproximal import L1
+    import pyproximal
 
-    problem = Absolute(b), Nuclear(math.sqrt(max(b.shape)), b.shape), L1(g=b.ravel())
+    problem = Absolute(b), Nuclear(math.sqrt(max(b.shape)), b.shape), pyproximal.L1(g=b.ravel())
     return _with_another_loss("robust PCA", *problem, steps, patience)
 
 
@@ -305,14 +305,22 @@ def robust_components(side: int, patience: float) -> Race:
     )
 
 
-def tall_components(count: int, patience: float) -> Race:
-    """The frames of a noisy 48×64 film, in which the light changes and a patch moves across the photograph."""
+def film(count: int, side: int) -> tuple[Array, Array]:
+    """Return the background of a noisy film, and the film, with a column for each frame of 48×`side` pixels.
+
+    The light changes, and a patch moves across the photograph.
+    """
     rng = np.random.default_rng(0)
-    frames = _photograph(64)[:48] * (1 + 0.1 * np.sin(np.arange(count) / 9))[:, None, None]
+    background = photograph(side)[:48] * (1 + 0.1 * np.sin(np.arange(count) / 9))[:, None, None]
+    frames = background.copy()
     for k, frame in enumerate(frames):
         frame[20:30, k // 2 : k // 2 + 8] = rng.random()
-    b = frames.reshape(count, -1).T + 0.01 * rng.standard_normal((48 * 64, count))
-    return _robust_pca(b, (0.01, 0.03, 0.003), patience)
+    b = frames.reshape(count, -1).T
+    return background.reshape(count, -1).T, b + 0.01 * rng.standard_normal(b.shape)
+
+
+def tall_components(count: int, patience: float) -> Race:
+    return _robust_pca(film(count, 64)[1], (0.01, 0.03, 0.003), patience)
 
 
 def signal(n: int, patience: float) -> Race:

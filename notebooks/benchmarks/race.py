@@ -88,7 +88,7 @@ def _block(call: Callable[[], Any], repeats: int, patience: float) -> list[float
 
 
 @contextmanager
-def _on(count: int) -> Iterator[None]:
+def on_cores(count: int) -> Iterator[None]:
     """One core holds BLAS, OpenMP and our own threads to the calling thread."""
     token = cores.set(count)
     try:
@@ -106,12 +106,12 @@ def hold(race: Race, repeats: int, patience: float) -> list[dict[str, Any]]:
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the judge says who converged
-        with _on(1):
+        with on_cores(1):
             tries, calls = _settings(race, patience)
         times = {(name, key): list[float]() for name in tries for key in CORES}
         for (key, count), name in 2 * list(product(CORES.items(), calls)):
             if tries[name][-1]["seconds"] < patience and sum(times[name, key]) < patience / 2:
-                with _on(count):
+                with on_cores(count):
                     times[name, key] += _block(calls[name], repeats, patience / 4)
     return [
         {"race": race.name, "solver": name, "accuracy": race.accuracy, "reached": ladder[-1]["error"] <= race.accuracy}

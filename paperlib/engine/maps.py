@@ -15,7 +15,8 @@ from paperlib.core.operators.gradient import Gradient
 
 _WRITTEN_OUT = 600  # columns, up to which a matrix-free map is worth a product for each
 _ENTRIES_PER_COLUMN = 50  # of a sparse Gram matrix that is worth factoring
-_EXACT = 1e-11  # a relative error that is rounding
+_CHEAP_ENTRIES = 4  # for each column: as many as the differences of an image have
+EXACT = 1e-11  # a relative error that is rounding
 
 
 class Map:
@@ -25,6 +26,7 @@ class Map:
         self.operator, self.zero, self.rows = operator, zero, rows
         self.is_identity = isinstance(operator, Identity) and rows is None
         self.precision, self.is_one_subtraction = operator.precision, operator.is_one_subtraction
+        self._responses: dict[int, Array] = {}
 
     @property
     def column_norms(self) -> Array:
@@ -59,6 +61,24 @@ class Map:
     def mean_square(self) -> float:
         """Estimate the mean eigenvalue of KᴴK."""
         return 1.0 if self.is_identity else np.vdot(*self.probe).real / norm(self.probe[0]) ** 2
+
+    @cached_property
+    def is_empty(self) -> Array:
+        """Return a mask of the columns of zeros."""
+        return self.probe[1] == 0
+
+    @cached_property
+    def is_cheap(self) -> bool:
+        """Return whether a product costs no more than one with the differences, as that of a mask does."""
+        return self.operator.sparse and self.matrix is not None and self.matrix.size <= _CHEAP_ENTRIES * len(self.zero)
+
+    def response(self, index: int) -> Array:
+        """Return this column of KᴴK."""
+        if index not in self._responses:
+            impulse = np.zeros_like(self.zero)
+            impulse[index] = 1
+            self._responses[index] = self.adjoint(self @ impulse)
+        return self._responses[index]
 
     @cached_property
     def matrix(self) -> Any:
@@ -139,18 +159,17 @@ class Basis:
         if D := self.gradient(K):
             return D.eigenvalues(self.periodic), not self.periodic
         v, image = K.probe
-        if (spread := norm(image - K.mean_square * v)) <= _EXACT * norm(image):  # a tight frame
+        if (spread := norm(image - K.mean_square * v)) <= EXACT * norm(image):  # a tight frame
             return K.mean_square, True
         values = self._from_an_impulse(K)
         error = norm(image - self.multiply(values, v))
-        if error <= _EXACT * norm(image):
+        if error <= EXACT * norm(image):
             return values, True
         return values + self._floor * error / norm(v) if error < spread else K.mean_square, False
 
     def _from_an_impulse(self, K: Map) -> Array:
-        centre, impulse = tuple(side // 2 for side in self.grid), np.zeros(self.grid, K.zero.dtype)
-        impulse[centre] = 1
-        response = K.adjoint(K @ impulse.ravel()).reshape(self.grid)
+        centre = tuple(side // 2 for side in self.grid)
+        response = K.response(int(np.ravel_multi_index(centre, self.grid))).reshape(self.grid)
         if not self.periodic:  # cosines have twice as many frequencies
             response = np.pad(response, [(0, side) for side in self.grid])
         spectrum = scipy.fft.fftn(np.roll(response, [-place for place in centre], range(len(centre)))).real

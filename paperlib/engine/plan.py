@@ -32,7 +32,6 @@ _PATIENCE = 3  # products for each that writing A out would take, since the solv
 _FEW_JUMPS = 1 << 20  # entries of A up to which exact zeros among the differences are worth more than a band's speed
 _WHITENED_ENTRIES = 1 << 22  # of an A whose singular value decomposition is affordable
 _MANY_SIGNALS, _SMALL_DICTIONARY = 8, 500  # columns of b and of A, for which sweeps cost more than ADMM's products
-_CHEAP_ENTRIES = 4  # for each column of a sparse A, such as a mask
 _ADMM_ITERATIONS = 200  # on a signal it seldom needs fewer
 _ONLY_REAL_LINEAR = "A is linear only over the reals"
 
@@ -281,7 +280,7 @@ def _why_not_two_products(costs: Costs) -> str:
         return "there is no matrix" if A.is_identity else "b has several columns"
     if (len(A.zero) <= DIRECT_LIMIT and A.matrix is not None) or (len(form.grid) == 1 and form.A.sparse):
         return "ADMM can factor its linear system"
-    if form.A.sparse and A.matrix is not None and A.matrix.size <= _CHEAP_ENTRIES * len(A.zero):
+    if A.is_cheap:
         return "a product with A costs no more than one with the differences"
     is_diagonal = any(Basis(form.grid, periodic).eigenvalues(A)[1] for periodic in (True, False))
     return "a transform diagonalises A" if is_diagonal else ""

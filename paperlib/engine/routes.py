@@ -17,7 +17,7 @@ from paperlib.engine import conic, dynamic_programming, presolve
 from paperlib.engine.admm.many_signals import many_signals, with_its_dual
 from paperlib.engine.admm.method import Splitting, admm
 from paperlib.engine.admm.systems import System
-from paperlib.engine.admm.two_products import two_products
+from paperlib.engine.admm.two_products import two_products, with_its_theta
 from paperlib.engine.budget import Budget, Meter
 from paperlib.engine.costs import Costs
 from paperlib.engine.dual_search import Certificate, DualSearch
@@ -197,7 +197,8 @@ def _splitting(turn: Turn) -> Run:
 
 
 def _two_products(turn: Turn) -> Run:
-    return Run(two_products(turn.form, turn.start.state), Deferring(turn.form, _system_of(turn.form)))
+    form = turn.form
+    return Run(two_products(form, turn.start.state), Deferring(form, _system_of(form)), partial(with_its_theta, form))
 
 
 def _many_signals(turn: Turn) -> Run:

@@ -55,7 +55,7 @@ def as_far_as_needed(A: Any, settle: float | None) -> Any:
     Such an A can settle, but never converge.
     """
     is_an_operator = hasattr(A, "matvec") or hasattr(A, "ishape")
-    return as_operator(A, is_rough=True) if settle is not None and is_an_operator else A
+    return as_operator(A, settle=settle) if settle is not None and is_an_operator else A
 
 
 def room_for(A: Any, b: Array, answers: int = 1) -> None:

@@ -15,6 +15,7 @@ from paperlib.core.operators.matrix_free import MatrixFree, Shaped
 from paperlib.core.operators.sparse import Sparse
 
 _SMALL = 1 << 20  # entries; a matrix of a narrow type is simply widened up to this size
+_ABOVE_SINGLE = 1e-4  # a relative move of x that stands well clear of the noise of single precision
 
 
 def _working_type(dtype: np.dtype[Any], name: str) -> type:
@@ -58,12 +59,12 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
         raise ValueError(f"{name} is empty: its shape is {shape}")
 
 
-def as_operator(A: Any, name: str = "A", *, is_rough: bool = False) -> Operator:
+def as_operator(A: Any, name: str = "A", *, settle: float | None = None) -> Operator:
     """Wrap an array-like, a SciPy sparse matrix, a SciPy, PyLops or SigPy operator, a memory map or a Dask array.
 
     The result has `A @ x`, `A.H @ r`, `A.block(start, stop)`, `A.norm_squared` and `A.passes`. Contiguous arrays in
-    single or double precision, and CSC matrices in double precision, are used in place. An operator that `is_rough` may
-    have an adjoint that is only nearly right.
+    single or double precision, and CSC matrices in double precision, are used in place. For a solve that need only
+    `settle`, an operator's adjoint may be only nearly right, and SigPy's keep to single precision where they can.
 
     Examples
     --------
@@ -74,13 +75,13 @@ def as_operator(A: Any, name: str = "A", *, is_rough: bool = False) -> Operator:
     """
     if isinstance(A, Operator):
         return A
-    operator = _wrapped(A, name, is_rough)
+    operator = _wrapped(A, name, settle)
     if getattr(A, "dtype", None) in (np.float32, np.complex64):
         operator.entry_precision = float(np.finfo(np.float32).eps)
     return operator
 
 
-def _wrapped(A: Any, name: str, is_rough: bool) -> Operator:
+def _wrapped(A: Any, name: str, settle: float | None) -> Operator:
     parts = A if isinstance(A, tuple) else [A]
     if any(callable(each) and not (hasattr(each, "shape") or hasattr(each, "ishape")) for each in parts):
         raise ValueError(
@@ -88,7 +89,7 @@ def _wrapped(A: Any, name: str, is_rough: bool) -> Operator:
             "scipy.sparse.linalg.LinearOperator((rows, columns), function, adjoint)"
         )
     if hasattr(A, "ishape") and hasattr(A, "oshape"):
-        A = Shaped(A)
+        A = Shaped(A, may_be_single=settle is not None and settle >= _ABOVE_SINGLE)
     elif type(A).__module__.startswith("xarray.") and hasattr(A, "data"):
         A = A.data
     is_dask, is_narrow = _is_dask(A), _is_narrow(A)
@@ -96,7 +97,7 @@ def _wrapped(A: Any, name: str, is_rough: bool) -> Operator:
         A = as_array(A, name)
     _check_shape(tuple(A.shape), name)
     if hasattr(A, "matvec"):
-        return MatrixFree(A, name, is_rough)
+        return MatrixFree(A, name, is_rough=settle is not None)
     dtype = _working_type(A.dtype, name)
     if is_dask:
         return Distributed(A)

@@ -25,6 +25,7 @@ class Gradient(Operator):
         self._axes = [(grid[k], math.prod(grid[k + 1 :]), scale) for k, scale in enumerate(self.scales) if scale]
         super().__init__((len(self._axes) * math.prod(grid), math.prod(grid)), float)
         self.output_shape = len(self._axes), *grid
+        self.norm_squared = sum(4 * (scale * math.cos(math.pi / 2 / side)) ** 2 for side, _, scale in self._axes)
 
     @property
     def is_line(self) -> bool:

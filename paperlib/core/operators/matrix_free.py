@@ -19,16 +19,19 @@ _MARGIN = 2  # on an error that one probe has shown
 class Shaped:
     """SciPy's interface for a SigPy operator, which maps arrays to arrays and does not say of which type."""
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: Any, may_be_single: bool = False) -> None:
         self._source, self._adjoint = source, source.H
         self.dims, self.dimsd = tuple(source.ishape), tuple(source.oshape)
         self.shape = math.prod(self.dimsd), math.prod(self.dims)
-        probe = np.random.default_rng(0).standard_normal(self.shape[1]).astype(complex)
-        image = self.matvec(probe)
-        self.dtype = complex if norm(np.imag(image)) > _DOUBLE * norm(image) else float
+        self._type: Any = np.complex64 if may_be_single else np.complex128
+        image = self.matvec(np.random.default_rng(0).standard_normal(self.shape[1]).astype(complex))
+        self._type = np.result_type(self._type, image)  # its own data may be in double precision
+        is_complex = norm(np.imag(image)) > (_ADJOINT_TOLERANCE if may_be_single else _DOUBLE) * norm(image)
+        self.dtype = self._type if is_complex else np.finfo(self._type).dtype
 
     def _apply(self, operator: Any, v: Array, shape: tuple[int, ...]) -> Array:
-        image = operator(v.astype(complex).reshape(shape))  # its FFT would turn real input into single precision
+        # Its FFT would turn real input into single precision.
+        image = operator(v.astype(self._type, copy=False).reshape(shape))
         return image if v.dtype.kind == "c" else image.real
 
     def matvec(self, x: Array) -> Array:

@@ -128,19 +128,19 @@ def _steps(splitting: Splitting, x: Array, zs: list[Array], us: list[Array]) -> 
     while True:
         rhs = fixed.copy()
         for (K, _), z, v, beta in zip(copies, zs, vs, betas, strict=True):
-            rhs += beta * K.adjoint(_moved(z, 1.0, z, v))
+            rhs += beta * K.adjoint(moved(z, 1.0, z, v))
         if system.is_exact:
             x, Sx = x + system.approximate(rhs - Sx), rhs
         else:
             step, residual = system.solve(rhs - Sx, _REDUCTION, _CG_STEPS)
             x, Sx = x + step, rhs - residual
-        vs = [_moved(v, RELAXATION, K @ x, z) for (K, _), z, v in zip(copies, zs, vs, strict=True)]
+        vs = [moved(v, RELAXATION, K @ x, z) for (K, _), z, v in zip(copies, zs, vs, strict=True)]
         zs = [g.prox(v, 1 / beta) for (_, g), v, beta in zip(copies, vs, betas, strict=True)]
         yield Iterate(x, zs, vs, betas)
 
 
 @kernel
-def _moved(start: Array, factor: float, to: Array, origin: Array) -> Array:
+def moved(start: Array, factor: float, to: Array, origin: Array) -> Array:
     """Return start + factor·(to − origin), in one pass over an image where NumPy would take three."""
     out = np.empty_like(start)
     for j in range(len(out)):

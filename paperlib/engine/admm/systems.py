@@ -14,12 +14,13 @@ from paperlib.core.arrays import TINY, Array, inner, norm
 from paperlib.core.dense_factor import DIRECT_LIMIT, dense_factor
 from paperlib.core.sparse_factor import sparse_factor
 from paperlib.core.threads import interruptible
-from paperlib.engine.maps import Basis, Map, envelope
+from paperlib.engine.maps import EXACT, Basis, Map, envelope
 
 _SPARSE_FLOPS = 2e10  # the work up to which S is factored as a sparse matrix
 _WORTH_A_FACTOR = 1.5  # a larger one saves factorisations, and costs iterations
 _SHIFT = 1e-13  # the share that is added to S's diagonal, in case A and every D lose the same direction
 _FLOOR = 3.0  # of a `Basis` that fits poorly. A lower one trusts its errors, and a higher one wastes what it gets right
+_HOLE_STIFFNESS = 4.0  # on the estimate of a hole's softest mode: too low a one overshoots in narrow holes
 
 T = TypeVar("T", bound="System")
 
@@ -48,6 +49,11 @@ class System(ABC):
     def product(self, x: Array) -> Array:
         first, *others = (weight * K.adjoint(K @ x) for weight, K in zip(self.weights, self.maps, strict=True))
         return sum(others, first)
+
+    def mismatch(self) -> float:
+        """Return the relative error of `approximate`. Above one it is worse than guessing zero."""
+        v, image = self.maps[0].probe[0], sum(w * K.probe[1] for w, K in zip(self.weights, self.maps, strict=True))
+        return norm(self.approximate(image) - v) / norm(v)
 
     def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
         """Return S times a guess that `approximate` made from this residual."""
@@ -103,9 +109,8 @@ class Spectral(System):
 
     def _inverse(self, weights: Array) -> Callable[[Array], Array]:
         values = sum(weight * self.basis.eigenvalues(K)[0] for weight, K in zip(weights, self.maps, strict=True))
-        is_seen = values > _SHIFT * np.max(values)
-        self._sees_all = bool(np.all(is_seen))
-        return partial(self.basis.multiply, is_seen / np.maximum(values, TINY))
+        self._sees_all = bool(np.all(reciprocals := _reciprocals(values)))
+        return partial(self.basis.multiply, reciprocals)
 
     def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
         """Return S times the guess. That needs no transform if the basis misses only the wrap-around."""
@@ -117,10 +122,44 @@ class Spectral(System):
             D.add_wrap_around(-self.weights[k], guess, image)
         return image
 
-    def mismatch(self) -> float:
-        """Return the relative error of `approximate`. Above one it is worse than guessing zero."""
-        v = self.maps[0].probe[0]
-        return norm(self.approximate(self.product(v)) - v) / norm(v)
+
+class Holed(System):
+    """For a first map with columns of zeros, such as a mask or coil maps that are cropped to the body.
+
+    In those holes S is only the other maps' part, whose smooth modes are far softer than a transform of the whole would
+    take them to be. So a second transform, of the holes alone, adds those modes (an additive Schwarz method).
+    """
+
+    def __init__(self, maps: Sequence[Map], basis: Basis) -> None:
+        super().__init__(maps)
+        (A, *others), self.basis, self._is_hole = maps, basis, maps[0].is_empty
+        values, v = basis.eigenvalues(A)[0], A.probe[0]
+        self._of_A = values if np.ndim(values) else values * (norm(v) / norm(v[~self._is_hole])) ** 2
+        # A hole's edge over its area is about one over its width, whose square is its softest mode.
+        holes = self._is_hole + A.zero
+        self._edges = np.array([(norm(K @ holes) / norm(holes)) ** 2 for K in others])
+        self.is_exact = False
+        if not any(np.ndim(basis.eigenvalues(K)[0]) for K in maps):
+            self.weigh(np.array([1 / (K.mean_square or 1.0) for K in maps]))
+            self.is_exact = self.mismatch() <= EXACT
+
+    def _inverse(self, weights: Array) -> Callable[[Array], Array]:
+        others = sum(w * self.basis.eigenvalues(K)[0] for w, K in zip(weights[1:], self.maps[1:], strict=True))
+        everywhere = _reciprocals(weights[0] * self._of_A + others)
+        if not np.ndim(everywhere):
+            return partial(np.multiply, np.where(self._is_hole, _reciprocals(others), everywhere))
+        softest = _HOLE_STIFFNESS * (weights[1:] @ self._edges) ** 2 / (np.mean(others) or 1.0)
+        in_holes = _reciprocals(np.maximum(others, softest))
+
+        def approximate(r: Array) -> Array:
+            return self.basis.multiply(everywhere, r) + self._is_hole * self.basis.multiply(in_holes, self._is_hole * r)
+
+        return approximate
+
+
+def _reciprocals(values: Any) -> Any:
+    """Return one over each eigenvalue, and zero for those that are only rounding."""
+    return (values > _SHIFT * np.max(values)) / np.maximum(values, TINY)
 
 
 def _has_a_sparse_factor(maps: Sequence[Map]) -> bool:
@@ -146,4 +185,9 @@ def choose(maps: Sequence[Map], weights: Array, grid: tuple[int, ...]) -> System
         return weighed(Factored(maps))
     both = [weighed(Spectral(maps, Basis(grid, periodic))) for periodic in (False, True)]
     mismatch, periodic = min((system.mismatch(), system.basis.periodic) for system in both)
-    return both[periodic] if mismatch <= 1 else weighed(Spectral(maps, Basis(grid, periodic, _FLOOR)))
+    basis = both[periodic].basis if mismatch <= 1 else Basis(grid, periodic, _FLOOR)
+    if len(maps) > 1 and 0 < maps[0].is_empty.sum() < n:
+        holed = weighed(Holed(maps, basis))
+        if holed.is_exact or not maps[0].is_cheap:  # its second transform costs more than some cheap products
+            return holed
+    return weighed(Spectral(maps, basis))
