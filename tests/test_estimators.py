@@ -30,7 +30,7 @@ X, y = load_diabetes(return_X_y=True)
         estimators.MCPRegression(),
         estimators.MCPRegressionCV(3, cv=3),
         estimators.SCADRegression(),
-        estimators.SCADRegressionCV(3, cv=3, tol=1e-9),
+        estimators.SCADRegressionCV(3, cv=3, tol=1e-11),
         estimators.SparseHuberRegression(),
         estimators.SparseHuberRegressionCV(3, eps=0.05, cv=3),
         estimators.SparsePoissonRegression(),

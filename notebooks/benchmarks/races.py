@@ -1,5 +1,6 @@
 """The problems and the entrants. Each peer gets the memory order that it prefers, prepared off the clock."""
 
+import copy
 import importlib
 import sys
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.fft
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from scipy.special import expit
 from sklearn import linear_model
 
@@ -95,7 +96,8 @@ def logistic_synthetic(m: int, n: int, count: int) -> Race:
 def by_spgl1(A: Any, b: Array, sigma: float, **options: Any) -> Array:
     """Its record of the iterations is one entry short if their limit is 10,000 or more, and it raises on reaching that.
     So the record gets all its room at once."""
-    module = importlib.import_module("spgl1.spgl1")
+    module, A = importlib.import_module("spgl1.spgl1"), copy.copy(aslinearoperator(A))
+    A.imag = np.zeros(1)  # it calls np.isreal(A).all(), which from NumPy 2.5 on fails for a bare operator
     with mock.patch.object(module, "_allocSize", sys.maxsize):
         return module.spgl1(A, b, sigma=sigma, iscomplex=np.iscomplexobj(b), **options)[0]
 

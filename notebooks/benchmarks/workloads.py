@@ -48,7 +48,7 @@ def path(source: list[Any], seed: int) -> Race:
     m, n = X.shape
     mus = np.abs(X.T @ y).max() * np.geomspace(1, _WIDE_DEPTH if m < n else _TALL_DEPTH, _LENGTH)
     solvers = {
-        "paperlib": _with_tolerance(lambda **given: paperlib.lasso_path(X, y, mus, **given).x),
+        "paperlib": _with_tolerance(lambda **given: paperlib.lasso_path(X, y, mus, duals=False, **given).x),
         "scikit-learn": _with_tolerance(
             lambda **given: linear_model.lasso_path(X, y, alphas=mus / m, copy_X=False, **given)[1].T,
             max_iter=_MANY_ITERATIONS,
@@ -107,7 +107,7 @@ def glm_path(family: str, source: list[Any], seed: int) -> Race:
     loss = Logistic(y) if family == "binomial" else Poisson(y)
 
     def solved(**given: Any) -> Array:
-        found = paperlib.solve_path(X, loss, L1(1), mus, intercept=True, **given)
+        found = paperlib.solve_path(X, loss, L1(1), mus, intercept=True, duals=False, **given)
         return np.column_stack([found.intercept, found.x])
 
     solvers = {"paperlib": _with_tolerance(solved)}

@@ -71,7 +71,8 @@ def compare(races, name, caption):
 # ## Paths
 #
 # A path has 100 values of μ, down to 0.01 μ_max if the matrix is wide and to 1e-4 μ_max if it is tall, on standardised
-# columns. The error is the worst relative excess of an objective along the path.
+# columns. The error is the worst relative excess of an objective along the path. We pass `duals=False`: each answer is
+# proved, but its dual point is not kept, as no peer returns one.
 
 # %%
 sources = {

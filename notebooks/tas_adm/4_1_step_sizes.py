@@ -178,8 +178,8 @@ lab.figure(figure, "section_4_1", f"One {l}×{m} problem with (τ, α) = ({tau},
 
 # %% [markdown]
 # The recovery error $\|x_k - x_{orig}\|/\|x_{orig}\|$ settles early. The rest of a run is linear convergence, at a rate
-# set by the value where rule (4.1) leaves β. From the printed start, x begins with no zero in it, and this run never
-# finds the spikes.
+# set by the value where rule (4.1) leaves β. From the printed start, x begins with no zero in it. At the paper's
+# size and seed that run never finds the spikes, though on the quick profile's small matrix it does.
 #
 # ## Table 4.1: thirty pairs of steps
 

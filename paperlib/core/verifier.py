@@ -28,7 +28,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, norm, scale_rows
+from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, median, norm, scale_rows, support
 from paperlib.core.box import ends
 from paperlib.core.jit import helper, kernel
 from paperlib.core.loss import Likelihood, Loss, Smooth
@@ -111,13 +111,14 @@ class Verifier:
             return np.zeros(0), None if dual.correlation is dual.pulled_back else dual.correlation - dual.pulled_back
         asked = dual.correlation if dual.pulled_back is None else dual.correlation - dual.pulled_back
         v = asked if dual.v is None else dual.v
-        if len(free := self._free):
+        if len(free := self.free):
             v = v.copy()
             v[free] -= v[free] if box is None else box.on(free).endless(v[free])
         return v, None if v is asked else asked - v
 
     @cached_property
-    def _free(self) -> Array:
+    def free(self) -> Array:
+        """Return the indices of the entries that f does not penalise."""
         return self.f.unpenalised(self.A.shape[1])
 
     def bound(self, theta: Array, v: Array, us: Sequence[Array] = ()) -> tuple[float, float]:
@@ -149,26 +150,20 @@ class Verifier:
         x stands in for the solution, and may be far too small. So each entry counts as at least large enough to
         explain its share of the data.
         """
-        if not e.any():
+        if not len(at := support(e)):
             return 0.0
-        e, norms = magnitudes(e), self.A.column_norms
         share = max(ORTHOGONAL, self.A.precision, *(D.precision for D, _ in self.terms))
-        sizes = sum(
-            (norm(u) * D.column_norms for (D, _), u in zip(self.terms, dual.us, strict=True)), norm(dual.theta) * norms
-        )
+        maps = zip([self.A, *(D for D, _ in self.terms)], [dual.theta, *dual.us], strict=True)
+        e, sizes = magnitudes(e[at]), sum(norm(u) * K.column_norms[at] for K, u in maps)
         if not ((e <= share * sizes) | (sizes == 0)).all():
             return math.inf
         data = max(norm(self.loss.b if self.loss.is_of_a_difference else fitted), self._typical_data)
-        return inner(e, np.maximum(magnitudes(x), self._units * (data / math.sqrt(len(x)))))
+        return inner(e, np.maximum(magnitudes(x[at]), self._units(at) * (data / math.sqrt(len(x)))))
 
-    @cached_property
-    def _units(self) -> Array:
-        """Return for each entry of x the value that gives a fit of norm one.
-
-        The terms tie the entries to common units.
-        """
+    def _units(self, at: Array) -> Array:
+        """Return for these entries of x the values that give a fit of norm one. The terms tie them to common units."""
         norms = self.A.column_norms
-        norms = np.full(len(norms), norm(norms) / math.sqrt(len(norms))) if self.terms else norms
+        norms = np.full(len(at), norm(norms) / math.sqrt(len(norms))) if self.terms else norms[at]
         return 1 / np.where(norms > 0, norms, np.inf)
 
     @cached_property
@@ -178,15 +173,15 @@ class Verifier:
         It exceeds the data's if a few rows of A are huge.
         """
         loss, x = self.loss, self.A.zeros(self.loss.b)
-        loose = np.arange(len(x)) if self.terms else self._free  # where e need not be zero
-        x.T[..., loose] = self._units[loose]
+        loose = np.arange(len(x)) if self.terms else self.free  # where e need not be zero
+        x.T[..., loose] = self._units(loose)
         if len(loose) == 0:
             return 0.0
         rows = np.abs(self.A @ x) if len(loose) == 1 else term_sizes(self.A, x)  # one term cannot cancel
         if not (is_used := rows > 0).any():
             return 0.0
         data = np.abs(loss.b) if loss.is_of_a_difference else np.ones(rows.shape)
-        return float(np.median(data[is_used] / rows[is_used])) * math.sqrt(len(loose))
+        return median(data[is_used] / rows[is_used]) * math.sqrt(len(loose))
 
     def against(self, x: Array, fitted: Array, bound: float, tol: float, theta: Array | None = None) -> Verdict:
         """Judge x by a bound, which came from θ or has its own rounding taken off.
@@ -299,20 +294,27 @@ class Verifier:
         The move is relative to x. The penalised entries must pass alone too, or a large intercept would hide them;
         and what the step would gain must be small beside the objective, or any large entry would hide another.
         """
-        f, v = self.f, x + scale_rows(steps, correlation)
+        f, v, size = self.f, x + scale_rows(steps, correlation), magnitudes(x)
+        change = magnitudes((moved := f.prox(v, steps)) - x)
         # At its threshold the prox has two values, and rounding must not decide which of them counts.
-        moved = f.prox(v, steps * (1 + NEGLIGIBLE))
-        change, size = magnitudes(moved - x), np.maximum(magnitudes(x), magnitudes(moved))
-        if ((magnitudes(moved) == 0) & (change > 0)).any():
-            change = np.minimum(change, magnitudes(f.prox(v, steps * (1 - NEGLIGIBLE)) - x))
-        objective, is_penalised = self.objective(x, fitted), np.ones(len(x))
-        is_exact = self.is_exact_fit(x, fitted, self.loss.value(fitted))
+        for nudge, end in (1 + NEGLIGIBLE, size), (1 - NEGLIGIBLE, magnitudes(moved)):
+            if np.count_nonzero(change[end == 0]):
+                change = np.minimum(change, magnitudes(f.prox(v, steps * nudge) - x))
+        loss_value, size = self.loss.value(fitted), np.maximum(size, change)
+        objective, is_exact = loss_value + self.penalty(x), self.is_exact_fit(x, fitted, loss_value)
         gain = 0.0 if is_exact else relative(inner(change, change / steps) / 2, objective, 0.0)
         # Rounding in the correlations moves even an entry whose true value is zero. The gain has counted that.
-        change[change <= EXACT * norm(self.loss.gradient(np.zeros_like(fitted))) * norms * steps] = 0
-        is_penalised[self._free[norms[self._free] > 0]] = 0
-        moves = (norm(w * change) / max(norm(w * size), TINY) for w in (is_penalised, is_penalised * norms, norms))
-        return Verdict(objective, float(np.max([gain, *moves])))
+        change[change <= EXACT * self._slope_at_zero * norms * steps] = 0
+        weights = np.array([np.ones(len(x)), norms, norms])  # of the penalised entries, their fit, and the whole fit
+        if len(self.free):
+            weights[:2, self.free[norms[self.free] > 0]] = 0
+        changes, sizes = weights * change, weights * size
+        moves = np.sqrt(np.vecdot(changes, changes)) / np.maximum(np.sqrt(np.vecdot(sizes, sizes)), TINY)
+        return Verdict(objective, float(np.maximum(gain, moves.max())))
+
+    @cached_property
+    def _slope_at_zero(self) -> float:
+        return norm(self.loss.gradient(np.zeros_like(self.loss.b)))
 
     # Many real lassos or elastic nets on one matrix. Arrays have a row for each problem.
 

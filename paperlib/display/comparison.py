@@ -11,7 +11,7 @@ from paperlib.display import tables
 from paperlib.display.booktabs import Cell, Layout
 
 _SPREAD_DIGITS, _LABEL_DIGITS = 2, 6
-_COSTS = "iterations", "products", "seconds", "cpu_seconds"
+COSTS = "iterations", "products", "seconds", "cpu_seconds"
 _NOT_RUN = "n/a"
 _FAILURES = "A cost after ≥ includes runs that failed, with what they had spent."
 _BOLD = f"Bold: no method is better by {paired.TEST} over the seeds."
@@ -34,7 +34,7 @@ def _cell(row: Any, measure: str, digits: int) -> str:
     if measure == "solved":
         return f"{round(row['solved'] * row['runs'])}/{row['runs']}"
     mean, spread = row[measure], row.get(f"{measure}_std")
-    bound = "≥ " * (row["solved"] < 1 and measure in _COSTS and not pd.isna(mean))
+    bound = "≥ " * (row["solved"] < 1 and measure in COSTS and not pd.isna(mean))
     return (
         bound + tables.shown(mean, digits) + ("" if pd.isna(spread) else f" ± {tables.shown(spread, _SPREAD_DIGITS)}")
     )
@@ -93,7 +93,7 @@ def _unbeaten(table: pd.DataFrame, measure: str, is_maximised: bool, digits: int
     values = {
         method: rows[measure].to_numpy(float) * (-1 if is_maximised else 1)
         for method, rows in table.groupby("method", sort=False)
-        if np.isfinite(rows[measure]).all() and (rows.reached.all() or measure not in _COSTS)
+        if np.isfinite(rows[measure]).all() and (rows.reached.all() or measure not in COSTS)
     }
 
     def beats(one: Any, other: Any) -> bool:

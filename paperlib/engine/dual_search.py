@@ -52,7 +52,7 @@ class DualSearch:
 
     @cached_property
     def _free(self) -> Array:
-        free = self.penalty.unpenalised(self.A.shape[1])
+        free = self.verifier.free
         return free[self.A.column_norms[free] > 0] if len(free) else free
 
     @cached_property
@@ -83,8 +83,8 @@ class DualSearch:
         else:
             assert isinstance(loss, Smooth)
             norms = self.A.column_norms
-            steps = (unit_factors(norms) ** 2 if self.steps is None else self.steps) / loss.curvature_near(fitted)
-            verdict = self.verifier.fixed_point(x, fitted, correlation, steps, norms)
+            self.steps = unit_factors(norms) ** 2 if self.steps is None else self.steps
+            verdict = self.verifier.fixed_point(x, fitted, correlation, self.steps / loss.curvature_near(fitted), norms)
         return Certificate(x, theta, verdict, loss.residual(fitted))
 
     def briefly(self, state: State, tol: float) -> Certificate:

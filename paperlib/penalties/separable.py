@@ -171,7 +171,7 @@ class Separable(Thresholding):
         return f._with(labels=labels, _shares=1 / counts[labels])
 
     def with_free(self, n: int, count: int) -> Self:
-        mu, extra = (np.append(np.broadcast_to(values, n), np.zeros(count)) for values in (self.row_mu, self.extra))
+        mu, extra = (np.concatenate([np.full(n, values), np.zeros(count)]) for values in (self.row_mu, self.extra))
         f = self._with(mu=mu, extra=extra, _box=self.box and self.box.with_free(n, count))
         if self.labels is None:
             return f
@@ -179,7 +179,7 @@ class Separable(Thresholding):
         return f._with(labels=labels, _shares=np.append(self._shares, np.ones(count)))
 
     def unpenalised(self, n: int) -> Array:
-        return np.arange(0) if self.row_mu.all() else np.broadcast_to(self.row_mu == 0, n).nonzero()[0]
+        return np.arange(0) if self.row_mu.all() else np.full(n, self.row_mu == 0).nonzero()[0]
 
     def prepared(self, n: int, weights: Any, box: Box | None) -> Penalty:
         self._matching(n)
@@ -264,8 +264,8 @@ class Convex(Separable):
 
     def _dual_norm(self, u: Array, counted: Array) -> float:
         """The largest ratio of size to μ among the rows that are `counted`."""
-        sizes, inverses = self.sizes(u), np.divide(1, self.row_mu, out=np.zeros(counted.shape), where=counted)
-        return float(sizes.max() * inverses[0] if len(inverses) == 1 else (sizes * inverses).max())
+        is_plain = self.labels is None and self.box is None and u.ndim == 1 and u.dtype == float
+        return _largest_ratio(u if is_plain else self.sizes(u), self._matching(len(u)), counted)
 
     def capped(self, correlation: float) -> Self:
         """A penalty of moderate size with the same minimisers, if no column's correlation can exceed this."""
@@ -346,3 +346,14 @@ def _total(cost: int, sizes: Array, mu: Array, extra: Array, shares: Array) -> f
         if sizes[j] != 0:
             total += shares[j * each_share] * call(cost, (float(sizes[j]), mu[j * each_mu], extra[j * each_extra]))
     return total
+
+
+@kernel
+def _largest_ratio(v: Array, mu: Array, counted: Array) -> float:
+    """The largest |vⱼ|/μⱼ among the entries that are `counted`, with no array in between. NaN gives infinity."""
+    largest, each_mu, each_counted = 0.0, len(mu) > 1, len(counted) > 1
+    for j in range(len(v)):
+        size, level = abs(v[j]), mu[j * each_mu]
+        if not size <= largest * level and counted[j * each_counted]:
+            largest = size / level if size < np.inf else np.inf
+    return largest

@@ -61,7 +61,7 @@ def as_far_as_needed(A: Any, settle: float | None) -> Any:
 def room_for(A: Any, b: Array, answers: int = 1) -> None:
     """Refuse a problem whose vectors alone cannot fit, before any of them is made."""
     shape: Any = getattr(A, "shape", ())
-    if len(shape) == 2 and all(isinstance(side, numbers.Integral) for side in shape):
+    if len(shape) == 2 and all(isinstance(side, int | np.integer) for side in shape):
         columns, length = max(b.size // max(int(shape[0]), 1), 1), int(shape[0]) + int(shape[1])
         if lack := memory.shortage((_LEAST_VECTORS + 2 * answers) * b.itemsize * length * columns):
             raise memory.TooLarge(f"a problem of {shape[0]:,} × {shape[1]:,} is too large for this process: {lack}")

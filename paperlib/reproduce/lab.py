@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from paperlib.atomic import replacing
 from paperlib.display import tables
-from paperlib.reproduce import catalogue, parameters, records, verdicts
+from paperlib.reproduce import catalogue, parameters, records, replay, verdicts
 from paperlib.reproduce.provenance import provenance
 from paperlib.reproduce.source_code import digest
 from paperlib.reproduce.stored_runs import Parameters
@@ -67,6 +67,7 @@ class Lab:
         self._out = Path(self._settings.staging or Path(self._settings.out, parameters.folder_name(self.changed)))
         self._record = self._new_record()
         self._bar: Any = None
+        self._timed_on = set[str]()
         if self.changed and catalogue.is_published(Path(self._settings.out)):
             raise ValueError(f"{', '.join(self.changed)} changed, so this run may not write to figures: choose --out")
         print(f"The outputs below are from the {profile} profile with seed {seed}.")
@@ -131,7 +132,18 @@ class Lab:
                 self._record["made_by"].append(origin)
         if timed := sorted({f"{run['commit']} on {run['cpu']}" for run in stored if not pinned}):
             print(f"These times are those of commit {' and '.join(timed)}.")
+        with_times = (run for run in stored if not pinned or replay.has_times(run["result"]))
+        self._require_one_machine({run["cpu"] for run in with_times if run.get("cpu")})
         return [run["result"] for run in stored]
+
+    def _require_one_machine(self, cpus: set[str]) -> None:
+        """Times from two machines cannot be compared. They are never published together, and a reader is told."""
+        is_new, self._timed_on = not cpus <= self._timed_on, self._timed_on | cpus
+        if is_new and len(self._timed_on) > 1:
+            words = f"This notebook's times come from several machines ({'; '.join(sorted(self._timed_on))})"
+            if self._settings.publish:
+                raise ValueError(f"{words}: pass --recompute")
+            print(f"{words}, so do not compare them. `paperlib reproduce --recompute` times them all on this one.")
 
     def frame(self, experiment: Experiment, runs: Sequence[Parameters], pinned: bool = True) -> pd.DataFrame:
         """`sweep` for an experiment that returns rows. Each row gets its run's parameters, with lists as tuples."""

@@ -104,6 +104,11 @@ def _leaves(value: Any, path: str = "result") -> Iterator[tuple[str, Any]]:
         yield path, value
 
 
+def has_times(result: Any) -> bool:
+    """Return whether a result holds a time, which is any measure with "seconds" in its name."""
+    return any("seconds" in path for path, _ in _leaves(result))
+
+
 def _seconds(result: Any) -> float:
     return sum(value for path, value in _leaves(result) if path.endswith('"seconds"]'))
 

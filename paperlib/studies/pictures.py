@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from paperlib.core.arrays import Array
-from paperlib.display import study_plots, style
+from paperlib.display import comparison, study_plots, style
 from paperlib.judging.lane import COSTS, RULE
 from paperlib.judging.race import Race, common_cost
 from paperlib.studies.remarks import in_words
@@ -103,7 +103,7 @@ def _sweep(study: "Study", table: Any, wanted: Wanted, ax: Any) -> Any:
     groups = values.groupby([table.method.map(str), table[axis]], sort=False)
     points = groups.agg(mean=lambda each: each.mean(skipna=False), spread="std")
     points = points.assign(spread=np.nan) if measure in ("solved", "recovered") else points
-    if measure in (*COSTS, "cpu_seconds"):
+    if measure in comparison.COSTS:
         points = points.assign(is_bound=~table.reached.groupby([table.method.map(str), table[axis]], sort=False).all())
     words = study_plots.Words(axis, (_MEANINGS | {"recovered": meaning}).get(measure, measure), in_words(others))
     return study_plots.sweep(

@@ -1,5 +1,6 @@
 import json
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import jupytext
@@ -10,7 +11,7 @@ from jupytext.cli import jupytext as jupytext_command
 from nbclient.exceptions import CellTimeoutError
 
 from paperlib.cli import main
-from paperlib.reproduce import catalogue, parameters, publish, records, report, verdicts
+from paperlib.reproduce import catalogue, parameters, publish, records, report, sweep, verdicts
 from paperlib.reproduce.lab import Lab, Settings
 
 SCRIPT = """# %% tags=["parameters"]
@@ -238,3 +239,19 @@ def test_a_copy_uses_its_own_stored_runs(tmp_path, monkeypatch):
         str(tmp_path / "figures"),
         str(tmp_path / "build" / "scratch"),
     )
+
+
+def timed(seed):
+    return {"seconds": 1.0 + seed}
+
+
+@pytest.mark.parametrize("is_published", [False, True])
+def test_the_times_of_two_machines_are_not_mixed_in_silence(tmp_path, monkeypatch, capsys, is_published):
+    monkeypatch.setenv(catalogue.SETTINGS_VARIABLE, json.dumps({"out": str(tmp_path), "publish": is_published}))
+    monkeypatch.setattr(sweep, "provenance", lambda: {"versions": {}, "cpu": "the first", "commit": "abc"})
+    Lab("mine").sweep(timed, [{"seed": 0}])
+    assert "several machines" not in capsys.readouterr().out
+    monkeypatch.setattr(sweep, "provenance", lambda: {"versions": {}, "cpu": "the second", "commit": "abc"})
+    with pytest.raises(ValueError, match="--recompute") if is_published else nullcontext():
+        Lab("mine").sweep(timed, [{"seed": 0}, {"seed": 1}])
+    assert ("several machines (the first; the second)" in capsys.readouterr().out) != is_published

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import spgl1
 from helpers import sparse_problem
+from paperlib.benchmarks.races import by_spgl1
 from scipy.sparse.linalg import aslinearoperator
 from sklearn import linear_model
 from sklearn.preprocessing import StandardScaler
@@ -92,8 +92,8 @@ def test_an_intercept():
 def test_constraints():
     matrix, b, _ = sparse_problem()
     problem = aslinearoperator(matrix), losses.Ball(b, 0.1), penalties.L1(1)
-    assert check(spgl1.spg_bpdn(matrix, b, 0.1, opt_tol=1e-10)[0], *problem).optimal
-    found = check(x := spgl1.spg_bpdn(matrix, b, 0.2)[0], *problem)
+    assert check(by_spgl1(matrix, b, 0.1, opt_tol=1e-10), *problem).optimal
+    found = check(x := by_spgl1(matrix, b, 0.2), *problem)
     assert found.violation == pytest.approx((np.linalg.norm(matrix @ x - b) - 0.1) / np.linalg.norm(b))
     assert (found.optimal, found.implied_mu) == (False, None)
     assert "misses the constraint" in found.diagnosis

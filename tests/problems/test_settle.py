@@ -1,13 +1,17 @@
 """A picture first, and its proof later: `settle`, `x0=result`, and the routes for costly operators and many signals."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+import scipy.fft
 import scipy.sparse
 from helpers import sparse_problem
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import paperlib
 from paperlib import losses, penalties
+from paperlib.engine.admm import systems
 
 rng, SIDE = np.random.default_rng(0), 60
 IMAGE = np.kron(rng.random((4, 4)), np.ones((15, 15)))
@@ -107,3 +111,42 @@ def test_a_path_without_duals_has_gaps_that_are_true(noise, baseline):
         assert ours.converged
         objective = np.sum((A @ ours.x - b) ** 2) / 2 + mu * np.abs(ours.x).sum()
         assert objective - theirs.objective <= (ours.gap + 1e-13) * objective
+
+
+def test_columns_of_zeros_get_a_preconditioner_that_saves_products(monkeypatch):
+    is_inside = (np.hypot(*np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j]) < 0.8).ravel()
+    cropped = MATRIX @ scipy.sparse.diags_array(1.0 * is_inside)
+    data = cropped @ IMAGE.ravel() + DATA - MATRIX @ IMAGE.ravel()
+    result = paperlib.solve(aslinearoperator(cropped), losses.LeastSquares(data), VARIATION)
+    monkeypatch.setattr(systems, "Holed", systems.Spectral)
+    plain = paperlib.solve(aslinearoperator(cropped), losses.LeastSquares(data), VARIATION)
+    assert result.converged
+    assert result.objective == pytest.approx(plain.objective, rel=1e-4)
+    assert result.passes <= plain.passes / 2
+
+
+def test_a_mask_with_a_tight_frame_needs_one_transform_each_way_for_an_iteration():
+    n, calls = 4000, []
+    dct, idct = (partial(each, norm="ortho") for each in (scipy.fft.dct, scipy.fft.idct))
+    D = LinearOperator((n, n), lambda x: calls.append(1) or dct(x), lambda u: calls.append(1) or idct(u), dtype=float)
+    random = np.random.default_rng(1)
+    signal, is_seen = idct(1.0 * (random.random(n) < 0.02)), random.random(n) < 0.5
+    result = paperlib.solve(None, losses.Ball(signal, 0, sample_weight=is_seen), penalties.Analysis(1, D), settle=1e-5)
+    np.testing.assert_allclose(result.x, signal, atol=1e-4)
+    assert len(calls) <= 2.5 * result.iterations + 50
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(("settle", "dtype"), [(1e-3, np.complex64), (1e-6, np.complex128), (None, np.complex128)])
+def test_sigpy_keeps_to_single_precision_only_for_a_picture(settle, dtype):
+    from sigpy import linop
+
+    class Spy(linop.Multiply):
+        def _apply(self, input):
+            types.append(input.dtype)
+            return super()._apply(input)
+
+    types, gains = [], (1 + 1j * np.random.default_rng(2).random(IMAGE.shape)).astype(np.complex64)
+    result = paperlib.solve(Spy(IMAGE.shape, gains), losses.LeastSquares(gains * IMAGE), VARIATION, settle=settle)
+    assert set(types[-10:]) == {np.dtype(dtype)}
+    np.testing.assert_allclose(result.x, IMAGE, atol=0.05)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from paperlib.core.arrays import Array, magnitudes
+from paperlib.core.jit import kernel
 from paperlib.core.operators.base import Operator
 
 # Shares of a column's squared norm that centring leaves.
@@ -80,7 +81,10 @@ class Bordered(Operator):
 
     def _adjoint(self, r: Array) -> Array:
         last, out = self.column @ r, np.empty((*r.shape[1:], self.shape[1]), self.dtype).T
-        np.subtract(self.inner.adjoint(r), np.multiply.outer(last, self.offsets.conj()).T, out=out[: self._n])
+        if r.ndim == 1:
+            np.subtract(self.inner.adjoint(r), last * self.offsets.conj(), out=out[: self._n])
+        else:
+            _less_an_outer_product(self.inner.adjoint(r).T, last, self.offsets.conj(), out.T)
         out[self._n] = last
         if len(self._held):
             out[self._held] = self._copies.conj().T @ r
@@ -92,15 +96,16 @@ class Bordered(Operator):
 
     def gram(self) -> Array:
         n, out = self._n, np.empty((self.shape[1], self.shape[1]), self.dtype)
-        out[:n, :n] = self.inner.gram()
-        out[:n, :n] -= self._size * np.outer(self._means.conj(), self._means)
-        left = np.append(self._means - self.offsets, 1.0)  # each column's multiple of `column`
+        _less_an_outer_product(self.inner.gram(), self._size * self._means.conj(), self._means, out)
         out[n:], out[:, n:] = 0, 0
-        out += self._size * np.outer(left.conj(), left)
+        left = np.append(self._means - self.offsets, 1.0)  # each column's multiple of `column`
+        at = left.nonzero()[0]  # of a dense matrix, only the last
+        out[np.ix_(at, at)] += self._size * np.outer(left[at].conj(), left[at])
         if len(self._held):
             out[:, self._held] = products = self.adjoint(self._copies)
             out[self._held] = products.conj().T
-        out[self.column_norms == 0], out[:, self.column_norms == 0] = 0, 0
+        if len(empty := (self.column_norms == 0).nonzero()[0]):
+            out[empty], out[:, empty] = 0, 0
         return out
 
     def columns(self, index: Array) -> Any:
@@ -118,3 +123,12 @@ class Bordered(Operator):
         parts = self.inner.columns(index[kinds[0]]), self._centred(index[kinds[1]]), border
         joined = scipy.sparse.hstack([scipy.sparse.csc_array(part) for part in parts], format="csc")
         return joined[:, np.argsort(np.concatenate(kinds))]
+
+
+@kernel
+def _less_an_outer_product(M: Array, left: Array, right: Array, out: Array) -> None:
+    """Put M − left·rightᵀ into the leading rows and columns of `out`, in one pass."""
+    for i in range(len(left)):
+        row, target = M[i], out[i]
+        for j in range(len(right)):
+            target[j] = row[j] - left[i] * right[j]

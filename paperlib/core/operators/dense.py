@@ -59,7 +59,8 @@ class Dense(Operator):
         self.passes += 1
         if self.is_complex:
             return (r.conj().T @ self.matrix).conj().T
-        return self.matrix.T @ r
+        # A batch holds its vectors as rows, and wants its products so too.
+        return self.matrix.T @ r if r.flags.c_contiguous else (r.T @ self.matrix).T
 
     def adjoint_on(self, index: Array, r: Array) -> Array:
         def product(v: Array) -> Array:

@@ -52,8 +52,8 @@ class System(ABC):
 
     def mismatch(self) -> float:
         """Return the relative error of `approximate`. Above one it is worse than guessing zero."""
-        v, image = self.maps[0].probe[0], sum(w * K.probe[1] for w, K in zip(self.weights, self.maps, strict=True))
-        return norm(self.approximate(image) - v) / norm(v)
+        v, images = self.maps[0].probe[0], [K.probe[1] for K in self.maps]
+        return norm(self.approximate(self.weights @ np.array(images)) - v) / norm(v)
 
     def _product_of_a_guess(self, guess: Array, residual: Array) -> Array:
         """Return S times a guess that `approximate` made from this residual."""
