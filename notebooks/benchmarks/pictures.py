@@ -167,7 +167,7 @@ def declipping(length: int) -> Job:
 
 
 def unmixing(pixels: int) -> Job:
-    """Eight of 60 smooth spectra mix in each pixel. The peer is 1000 steps of ADMM in plain NumPy, with a tuned β."""
+    """Eight of 60 smooth spectra mix in each pixel. The peer is 300 steps of ADMM in plain NumPy, with a tuned β."""
     rng, wavelengths = np.random.default_rng(0), np.linspace(0, 1, 200)[:, None, None]
     depths, places, widths = rng.uniform([0, 0, 0.02], [0.3, 1, 0.15], (60, 6, 3)).transpose(2, 0, 1)
     A = 0.5 + rng.uniform(-0.3, 0.3, 60) * wavelengths[:, 0]
@@ -178,7 +178,7 @@ def unmixing(pixels: int) -> Job:
     def peer(effort: float) -> Array:
         inverse, correlations = np.linalg.inv(A.T @ A + beta * np.eye(60)), A.T @ B
         z = u = np.zeros_like(truth)
-        for _ in range(math.ceil(1000 * effort)):
+        for _ in range(math.ceil(300 * effort)):
             v = inverse @ (correlations + beta * (z - u)) + u
             z = np.maximum(v, 0)
             z *= 1 - mu / beta / np.maximum(np.linalg.norm(z, axis=1, keepdims=True), mu / beta)

@@ -43,6 +43,6 @@ def _requirement() -> str:
     if (text := installed.read_text("direct_url.json")) is None:
         return f"{_DISTRIBUTION}=={installed.version}"
     origin = json.loads(text)
-    source = origin.get("vcs_info")
-    url = f"{source['vcs']}+{origin['url']}@{source['commit_id']}" if source else origin["url"]
-    return f"{_DISTRIBUTION} @ {url}"
+    if source := origin.get("vcs_info"):  # without a name, since an older pip refuses one before git+file:
+        return f"{source['vcs']}+{origin['url']}@{source['commit_id']}"
+    return f"{_DISTRIBUTION} @ {origin['url']}"

@@ -63,7 +63,7 @@ def test_no_file_is_overwritten(tmp_path, capsys):
         ({"url": "file:///w/p.whl", "archive_info": {}}, "paperlib-admm @ file:///w/p.whl"),
         (
             {"url": "https://example.org/p", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
-            "paperlib-admm @ git+https://example.org/p@abc",
+            "git+https://example.org/p@abc",
         ),
     ],
 )

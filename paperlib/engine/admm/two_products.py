@@ -28,7 +28,8 @@ from paperlib.core.driver import State
 from paperlib.engine.admm.method import fitting, moved
 from paperlib.engine.form import StandardForm, Term
 
-_MOST_INNER_STEPS = 8  # more save no products, and on a cheap A they cost more than those
+_MOST_INNER_STEPS = 8  # more save no products, and on a cheap A they cost more than those,
+_MOST_COSTLY_STEPS = 2  # as fewer already do if a Dₖ is matrix-free, like a wavelet transform
 _MARGIN = 1.1  # on the largest curvature that has been seen
 _RISE = 1e-7  # a relative rise of the objective that halves the momentum
 _NORM_MARGIN = 0.05  # on each ‖Dₖ‖², unless it is known
@@ -81,15 +82,15 @@ def _prox(form: StandardForm, multipliers: list[_Multiplier], v: Array, y: Array
         x = _shifted(v, multipliers)
         return x if form.box is None else form.box.clip(x)
 
-    x = point()
+    x, most = point(), _MOST_INNER_STEPS if all(D.operator.stored for D, _ in form.terms) else _MOST_COSTLY_STEPS
     for each in multipliers:
         each.begin(x)
-    for k in range(1, _MOST_INNER_STEPS + 1):
+    for k in range(1, most + 1):
         for each in multipliers:
             each.step()
         x = point()
         penalty, gap = np.reshape([each.measure(x) for each in multipliers], (-1, 2)).sum(axis=0)
-        if k == _MOST_INNER_STEPS or gap <= L * norm(x - y) ** 2 / 2:
+        if k == most or gap <= L * norm(x - y) ** 2 / 2:
             break
         for each in multipliers:
             each.look_ahead(k / (k + 3))
