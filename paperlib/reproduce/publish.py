@@ -28,8 +28,8 @@ _HEADLINES = {  # the work: its table, and the words that pick its row
     "deconvolution under a noise bound": ("speed_signals", "deconvolution"),
     "denoising an image, 512×512": ("speed_imaging", "denoising 512×512"),
     "MRI with eight coils": ("speed_imaging", "MRI with eight coils"),
-    "a picture from tomography, with `settle`": ("speed_pictures", "tomography"),
-    "a picture from eight coils, with `settle`": ("speed_pictures", "eight coils, total variation"),
+    "a picture from tomography, with settle": ("speed_pictures", "tomography"),
+    "a picture from eight coils, with settle": ("speed_pictures", "eight coils, total variation"),
     "robust PCA, 300×300": ("speed_imaging", "robust PCA 300×300"),
 }
 

@@ -1,4 +1,4 @@
-"""The JSON files list the signatures and flags of 3ba97f7, 18592b4 and 5aaed1e. The first also wrote version_1.mat."""
+"""The JSON files hold signatures and flags of 3ba97f7, 18592b4, 5aaed1e and 1.0.0. The first wrote version_1.mat."""
 
 import argparse
 import importlib
