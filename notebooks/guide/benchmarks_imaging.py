@@ -31,6 +31,8 @@ profile = "paper"  # or "quick", for small sizes
 seed = 0
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 from paperlib.benchmarks.imaging import run_imaging
@@ -42,6 +44,7 @@ from paperlib.display import style
 from paperlib.reproduce.lab import Lab
 
 lab = Lab("guide/benchmarks_imaging", profile, seed)
+warnings.filterwarnings("ignore", "IProgress not found")  # SigPy looks for a progress bar, which we do not show
 sizes = {"denoising": 512, "deblurring": 256, "fourier": 256, "salt_and_pepper": 256, "photon_counts": 256}
 sizes |= {"coils": 128, "robust_components": 300, "tall_components": 100, "signal": 1_000_000, "trend": 10_000}
 races = lab.pick(dict.fromkeys(sizes, 16) | {"tall_components": 4, "signal": 2000, "trend": 200}, sizes).items()

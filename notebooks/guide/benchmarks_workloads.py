@@ -51,7 +51,7 @@ from paperlib.reproduce.lab import Lab
 lab = Lab("guide/benchmarks_workloads", profile, seed)
 seeds = lab.quick(seeds=1)
 os.environ["OMP_PROC_BIND"] = "false"  # or importing adelie would tie this process, and all it starts, to one core
-logging.getLogger("spgl1").setLevel(logging.ERROR)  # the judge says how it did
+logging.disable(logging.ERROR)  # spgl1 and adelie log their failures, but the judge says how they did
 
 
 def compare(races, name, caption):
