@@ -189,7 +189,8 @@ class Case:
 
     def _of_an_exact_fit(self, loss, x, z):
         terms = np.abs(self.A) @ np.abs(x) + np.abs(z) + np.abs(loss.b) + self.intercept * np.median(np.abs(loss.b))
-        rounding = EXACT * (terms + np.median(terms * self.weights) / self.weights)
+        weights = self.weights if np.ptp(loss.weights) else 1.0  # they are drawn also for a loss that is given none
+        rounding = EXACT * (terms + np.median(terms * weights) / weights)
         noise = self._penalty_of_rounding(x)
         rounding += 1e-7 * self.size * (loss.value(z) <= self.f.value(x) <= noise)
         if not loss.is_of_a_difference:
