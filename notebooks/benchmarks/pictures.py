@@ -100,7 +100,10 @@ def tomography(side: int) -> Job:
 
 
 def deblurring(side: int) -> Job:
-    """The blur and the peer's settings are those of PyLops' tutorial, for an image whose white is 255."""
+    """The blur and the peer's settings are those of PyLops' tutorial, except `epsRL1s`, which is 2 there.
+
+    The peer gets an image whose white is 255.
+    """
     import pylops
     from pylops.optimization.sparsity import splitbregman
 

@@ -68,7 +68,8 @@ lab.table(table, "speed_imaging", caption, shown=with_spreads(table, ["its error
 #
 # Most people who reconstruct an image run their tool's default call and look at the result. So here nothing is tuned
 # off the clock, and nothing is proved. We pass `settle=1e-3`. SigPy runs its reconstruction apps at their defaults,
-# and PyLops with the settings of its tutorial on deblurring. Those two use their own forms of the total variation.
+# and PyLops with the settings of its tutorial on deblurring, except that its weight `epsRL1s` is 0.2 and not 2.
+# Those two use their own forms of the total variation.
 # The other peers have no default, so we chose round numbers of iterations; the figure shows what fewer or more would
 # give. Quality is the peak signal-to-noise ratio against the truth, in decibels.
 
