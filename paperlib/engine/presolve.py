@@ -9,6 +9,7 @@ import scipy.sparse
 from paperlib.core.altered import altered
 from paperlib.core.arrays import EPS, NEGLIGIBLE, Array, magnitudes, norm, scale_rows
 from paperlib.core.driver import State
+from paperlib.core.least_squares import restrict
 from paperlib.core.operators.base import Operator
 from paperlib.core.operators.bordered import Bordered
 from paperlib.core.operators.composed import unit_factors
@@ -39,11 +40,14 @@ def written_out(form: StandardForm) -> StandardForm:
 
 def is_coherent(form: StandardForm) -> bool:
     """Return whether the column that fits best has a near twin. It takes three products to tell."""
-    A, best = form.A, np.array([magnitudes(form.correlation_at_zero).argmax()])
-    column = A @ np.eye(1, A.shape[1], best[0])[0]
-    overlaps = np.abs(A.H @ column)
+    A, best = form.A, magnitudes(form.correlation_at_zero).argmax()
+
+    def column(j: np.intp) -> Array:
+        return restrict(A, np.array([j])) @ np.ones(1)
+
+    overlaps = np.abs(A.H @ (first := column(best)))
     overlaps[best] = 0
-    return bool(overlaps.max() > _COHERENT * norm(column) * norm(A @ np.eye(1, A.shape[1], overlaps.argmax())[0]))
+    return bool(overlaps.max() > _COHERENT * norm(first) * norm(column(overlaps.argmax())))
 
 
 def as_jumps(form: StandardForm, x: Array) -> Reduced:

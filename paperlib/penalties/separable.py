@@ -264,8 +264,12 @@ class Convex(Separable):
 
     def _dual_norm(self, u: Array, counted: Array) -> float:
         """The largest ratio of size to μ among the rows that are `counted`."""
-        is_plain = self.labels is None and self.box is None and u.ndim == 1 and u.dtype == float
+        is_plain = self.box is None and self._is_real_entries(u)
         return _largest_ratio(u if is_plain else self.sizes(u), self._matching(len(u)), counted)
+
+    def _is_real_entries(self, v: Array) -> bool:
+        """Return whether each block of v is one real number, whose size the kernels take by themselves."""
+        return self.labels is None and v.ndim == 1 and v.dtype == float
 
     def capped(self, correlation: float) -> Self:
         """A penalty of moderate size with the same minimisers, if no column's correlation can exceed this."""
@@ -294,8 +298,8 @@ class Norm(Convex):
         return 0.0 if size <= level else size - level
 
     def _cost_of(self, x: Array) -> float:
-        is_plain = self.labels is None and x.ndim == 1 and x.dtype == float
-        return _weighted_sizes(x if is_plain else self._block_norms(x), self._matching(len(x)) * self._shares)
+        sizes = x if self._is_real_entries(x) else self._block_norms(x)
+        return _weighted_sizes(sizes, self._matching(len(x)) * self._shares)
 
     def _shrunk(self, v: Array, gradient: Array | None, t: Steps) -> Array:
         mu = self._matching(len(v))

@@ -127,7 +127,9 @@ class Method:
         if bad := [key for key, value in given.items() if not _is_number(value) and key != "beta"]:
             return f"{bad[0]} must be a finite number, not {given[bad[0]]!r:.40}"
         if name in rivals.ALGORITHMS:
-            return "start must be a number or an array" if is_state else _complaint_of_a_rival(name, given)
+            if is_state:
+                return "start must be a number or an array"
+            return _objection(_start_a_rival, name, given, "each parameter must be a number")
         tied = [key for key in recursions.tied_to(name, 1.0) if key in given and key != beta]
         if not self.printed and (
             needs := tied + ["a schedule"] * (not _is_number(given.get(beta))) + ["a State"] * is_state
@@ -137,14 +139,8 @@ class Method:
             if self.printed:
                 return f"the printed algorithm needs {beta}"
             given[beta] = 1.0
-        try:
-            made = recursions.recursion(name, L1(1).prepared(2, None, None), Dense(np.full((1, 2), _SLIGHT)), _LOSS)
-            made(start=recursions.from_zero(name, np.zeros(2), _LOSS.b), **given)
-        except ValueError as error:
-            return str(error)
-        except TypeError:
-            return f"{beta} must be a number{'' if self.name in _FIXED_BETA else ' or a schedule'}"
-        return ""
+        or_a_schedule = "" if name in _FIXED_BETA else " or a schedule"
+        return _objection(_start_a_recursion, name, given, f"{beta} must be a number{or_a_schedule}")
 
     def __repr__(self) -> str:
         shown = self.parameters | ({"printed": True} if self.printed else {})
@@ -162,15 +158,23 @@ _LOSS = LeastSquares(np.ones(1))
 _FIXED_BETA = "regularized-admm", "bregman-admm"
 
 
-def _complaint_of_a_rival(name: str, parameters: dict[str, Any]) -> str:
-    form = StandardForm(Dense(np.full((1, 2), _SLIGHT)), _LOSS, L1(1).prepared(2, None, None))
+def _objection(start: Callable[..., None], name: str, parameters: dict[str, Any], on_a_wrong_type: str) -> str:
+    """Start an algorithm on a problem of two unknowns, and return what it says against its parameters."""
     try:
-        rivals.iterates(name, form, np.zeros(2), parameters)
+        start(name, Dense(np.full((1, 2), _SLIGHT)), L1(1).prepared(2, None, None), parameters)
     except ValueError as error:
         return str(error)
     except TypeError:
-        return "each parameter must be a number"
+        return on_a_wrong_type
     return ""
+
+
+def _start_a_rival(name: str, A: Dense, f: Any, parameters: dict[str, Any]) -> None:
+    rivals.iterates(name, StandardForm(A, _LOSS, f), np.zeros(2), parameters)
+
+
+def _start_a_recursion(name: str, A: Dense, f: Any, parameters: dict[str, Any]) -> None:
+    recursions.recursion(name, f, A, _LOSS)(start=recursions.from_zero(name, np.zeros(2), _LOSS.b), **parameters)
 
 
 def _is_number(value: Any) -> bool:

@@ -47,12 +47,6 @@ class Iterate(State):
         return [beta * (v - z) for z, v, beta in zip(self.zs, self._vs, self._betas, strict=True)]
 
 
-def copies_of(form: StandardForm) -> list[Term]:
-    """Return the penalty's terms, and then one for any bounds."""
-    zero = form.data_map.zero
-    return list(form.terms) + ([] if form.box is None else [Term(Map(Identity(len(zero)), zero), form.box)])
-
-
 def fitting(multipliers: Sequence[Array], zs: list[Array]) -> list[Array]:
     """Return an earlier run's multipliers if there is one for each of these copies, and else zeros."""
     fits = [(u.shape, u.dtype) for u in multipliers] == [(z.shape, z.dtype) for z in zs]
@@ -63,7 +57,9 @@ class Splitting:
     """ADMM's own state: its linear system, and a term for each gₖ, the bounds and the loss."""
 
     def __init__(self, form: StandardForm) -> None:
-        self.form, self.copies = form, copies_of(form)
+        self.form, self.copies, zero = form, list(form.terms), form.data_map.zero
+        if form.box is not None:
+            self.copies.append(Term(Map(Identity(len(zero)), zero), form.box))
         self.system = systems.choose([form.data_map, *(K for K, _ in self.copies)], self._first_weights(), form.grid)
         if not form.loss.quadratic:
             self.copies.insert(0, Term(form.data_map, form.loss))

@@ -89,7 +89,7 @@ def _prox(form: StandardForm, multipliers: list[_Multiplier], v: Array, y: Array
         for each in multipliers:
             each.step()
         x = point()
-        penalty, gap = np.reshape([each.measure(x) for each in multipliers], (-1, 2)).sum(axis=0)
+        penalty, gap = np.sum([each.measure(x) for each in multipliers], axis=0)
         if k == most or gap <= L * norm(x - y) ** 2 / 2:
             break
         for each in multipliers:
@@ -128,7 +128,8 @@ def two_products(form: StandardForm, start: State) -> Iterator[State]:
         yield State(new, np.zeros(0), fitted=A_new, multipliers=tuple(us))
         before, objective = objective, loss.value(A_new) + penalty
         t = max(1.0, t / 2) if objective > before * (1 + _RISE) else t
-        momentum, t = (t - 1) / next_theta(t), next_theta(t)
+        last_t, t = t, next_theta(t)
+        momentum = (last_t - 1) / t
         x, Ax, y, Ay = new, A_new, moved(new, momentum, new, x), moved(A_new, momentum, A_new, Ax)
         gradient = A.adjoint(loss.gradient(Ay))
 
