@@ -81,6 +81,8 @@ class Case:
             self.A[0] *= factor
             self.b[0] *= factor if self.seed % 4 else 1.0
             self.weights[0], self.is_identity = factor ** -pick(rng, 0, 1, 2), False
+        elif self.distortion == "column" and self.seed % 4 == 2:  # the difference of two columns, in other units
+            self.A[:, 0], self.is_identity = self.A[:, 1] + self.A[:, 0] / large, False
         elif self.distortion == "column":
             self.A[:, 0] *= factor
             self.units[0], self.is_identity = 1 / factor, False

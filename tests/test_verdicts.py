@@ -25,7 +25,9 @@ def test_the_attack_finds_nothing_and_every_judge_accepts_some_points():
 
 
 @pytest.mark.parametrize(
-    "seed", [969, 2487, 100931, 200609], ids=["clipped callback", "separable trend", "clipped check", "huge row"]
+    "seed",
+    [969, 2487, 100931, 200609, 821260],
+    ids=["clipped callback", "separable trend", "clipped check", "huge row", "tiny row"],
 )
 def test_seeds_that_broke_a_law(seed):
     assert attack.attack(seed)[1] is not None
@@ -53,6 +55,72 @@ def test_no_dual_point_gives_a_bound_above_the_optimum(seed, power):
     lie = Dual(theta, A.T @ theta, v=np.zeros(4) if seed % 2 else None)
     verifier = Verifier(as_operator(A), losses.LeastSquares(b), penalties.L1(mu))
     assert verifier.duality_gap(np.zeros(4), np.zeros(9), lie, np.inf)[0].bound <= best.objective
+
+
+def with_a_tiny_row(rng, factor):
+    """A wide system, and the θ of a fit that takes its first row for zeros. A far larger x fits that row too."""
+    A, b = rng.standard_normal((8, 12)), 1 + rng.random(8)
+    x = np.linalg.lstsq(A[1:], b[1:])[0]
+    A[0] *= factor
+    return A, b, x, b[0] * np.eye(8)[0]
+
+
+def with_twin_columns(rng, factor):
+    """A tall system, and the θ of a fit that takes two columns for equal. A far larger x uses their difference."""
+    A, noise = rng.standard_normal((30, 12)), rng.standard_normal(30)
+    b = A.sum(axis=1) + 0.1 * noise
+    A[:, 0] = A[:, 1] + factor * A[:, 0]
+    x = np.r_[0, np.linalg.lstsq(A[:, 1:], b)[0]]
+    return A, b, x, b - A @ x
+
+
+@pytest.mark.parametrize(
+    ("make", "factor"), [(with_a_tiny_row, 1e-12), (with_a_tiny_row, 1e-30), (with_twin_columns, 1e-12)]
+)
+def test_a_dual_point_that_is_only_nearly_orthogonal_proves_nothing(make, factor, rng):
+    A, b, x, theta = make(rng, factor)
+    assert np.abs(A.T @ theta).max() < 1e-11 * np.linalg.norm(theta) * np.linalg.norm(A, axis=0).min()
+    verifier = Verifier(as_operator(A), losses.LeastSquares(b), penalties.L1(0))
+    assert verifier.duality_gap(x, A @ x, Dual(theta, A.T @ theta), 1e-6)[0].gap > 0.5
+    batch = verifier.batch(np.ones(1), x[None], theta[None], np.linalg.norm([theta], axis=1), (A.T @ theta)[None])
+    assert batch[0].error > 0.5
+
+
+@pytest.mark.filterwarnings("ignore::paperlib.ConvergenceWarning")
+@pytest.mark.parametrize("make", [with_a_tiny_row, with_twin_columns])
+@pytest.mark.parametrize("penalty", [penalties.L1, lambda mu: penalties.Trend(mu, np.arange(12))], ids=["L1", "Trend"])
+@pytest.mark.parametrize("loss", [losses.LeastSquares, losses.Absolute])
+def test_no_route_proves_a_point_that_a_huge_x_beats(make, penalty, loss, rng):
+    A, b, *_ = make(rng, 1e-12)
+    rival = loss(b).value(A @ np.linalg.lstsq(A, b)[0])
+    results = [solve(A, loss(b), penalty(0), max_iter=300)]
+    results += paperlib.solve_path(A, loss(b), penalty(0), [2, 1], max_iter=300).results
+    results += paperlib.solve_path(A, loss(b), penalty(1), [1, 0], max_iter=300).results[1:]
+    for result in results:
+        assert not result.converged or result.objective <= 1.001 * rival + 1e-3
+
+
+@pytest.mark.parametrize("size", [0, 1e-30])
+def test_tiny_rows_and_equal_columns_cost_no_proof_where_they_hide_nothing(size, rng):
+    A, b = rng.standard_normal((60, 6)), rng.standard_normal(60)
+    A[:40] *= size
+    A[:, 0] = A[:, 1] + A[:, 2]
+    result = solve(A, losses.LeastSquares(b), penalties.L1(0), tol=1e-12)
+    assert result.converged
+    assert result.objective == pytest.approx(np.sum((A @ np.linalg.lstsq(A, b)[0] - b) ** 2) / 2, rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::paperlib.ConvergenceWarning")
+def test_a_tiny_row_does_not_make_a_constraint_infeasible(rng):
+    A, b, *_ = with_a_tiny_row(rng, 1e-16)
+    assert solve(A, losses.Ball(b, 0.1), penalties.L1(1)).status != "infeasible"
+
+
+def test_a_feasible_zero_is_optimal_though_rounding_lifts_the_bound_above_it():
+    b = np.array([3.0, 4.0])
+    for sigma, is_feasible in (5, True), (5 - 1e-12, False):
+        verifier = Verifier(as_operator(np.eye(2)), losses.Ball(b, sigma), penalties.L1(1))
+        assert verifier.against(0 * b, 0 * b, 1e-15, 1e-8, b).holds(1e-8) == is_feasible
 
 
 @pytest.mark.parametrize(("order", "level"), [(3, 20), (2, 1000)])

@@ -23,11 +23,6 @@ def norm(v: Array) -> float:
     return math.sqrt(np.vdot(v, v).real)
 
 
-def median(values: Array) -> float:
-    """Return the middle one of a vector's values, or the larger of the middle two, without `np.median`'s overhead."""
-    return float(np.partition(values, middle := len(values) // 2)[middle])
-
-
 def magnitudes(x: Array) -> Array:
     """Return the modulus of each entry of a vector, or the norm of each row of a matrix."""
     return np.abs(x) if x.ndim == 1 else np.linalg.norm(x, axis=1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from paperlib.core.arrays import Array, inner
+from paperlib.core.arrays import Array
 from paperlib.core.operators.convert import as_array
 
 
@@ -68,12 +68,6 @@ class Box:
         """Return the part of the direction v that never meets a bound."""
         low, high = self._beside(v)
         return v * np.isinf(np.where(v > 0, high, low))
-
-    def support(self, u: Array) -> float:
-        """Return the largest ⟨u, x⟩ in the box, for a u whose `endless` part is zero to rounding."""
-        low, high = self._beside(u)
-        ends = np.where(u > 0, high, low)
-        return 0.0 if self.is_cone else inner(u, np.where(np.isinf(ends), 0, ends))
 
     def on(self, index: Array | slice) -> "Box":
         return self if len(self.low) == 1 else Box(self.low[index], self.high[index])

@@ -12,7 +12,8 @@ each conjugate is finite. What must be believed is this file, and the values and
 
 Rounding is counted against the proof, to first order:
 
-1. e must be no more than rounding, column by column. It then lowers the bound by Σⱼ|eⱼ||xⱼ|.
+1. e must be no more than rounding, column by column. It then lowers the bound by Σⱼ|eⱼ||xⱼ|. That x should be a
+   solution, so it counts as at least the size that the data could ask of it: see `Reach`.
 2. A fitted value is off by about ε times the terms that were summed for it, and F by its slope times that.
 3. So is an entry of Dₖx, and gₖ by at most its value at those errors.
 
@@ -25,19 +26,27 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, median, norm, scale_rows, support
+from paperlib.core.arrays import EPS, NEGLIGIBLE, TINY, Array, inner, magnitudes, norm, scale_rows, support
 from paperlib.core.box import ends
 from paperlib.core.jit import helper, kernel
+from paperlib.core.least_squares import restrict
 from paperlib.core.loss import Likelihood, Loss, Smooth
-from paperlib.core.operators.base import Identity
+from paperlib.core.operators.base import Identity, Restricted
+from paperlib.core.operators.dense import Dense
 
 ORTHOGONAL = 1e-11  # the largest eⱼ, as a share of the norms of the vectors whose inner products it sums
+UNSEEN = 1e-14  # a cosine that the rounding of the columns could have made, so that it says nothing of their rank
 EXACT = 64 * EPS  # the largest misfit of an exact fit, as a share of its terms: a solver's own rounding leaves so much
 _SLIGHT, _SLIGHTEST = 0.01, 1e-10  # item 2 by norms alone will do if it is below this share of `tol`, and this gap
 _LEAST_SLOPE = 1e-100  # keeps a step finite if λ = 0
+_LARGEST_CHARGE = 0.01  # item 1 rests on estimates, so if it takes a larger share of a bound, the rest is void too
+_ALIKE = 100  # rows that differ by no more than this factor need no weighing
+_SKETCH = 4  # random vectors, which see past three directions that dominate A, such as a huge row and an intercept
+_MOST_FACTORED = 256  # unpenalised columns whose singular values are worth their cost
 _PROBES = 3  # random vectors, which size the terms of a product to within about half
 
 
@@ -76,6 +85,71 @@ class Dual(NamedTuple):
     v: Array | None = None
 
 
+class Reach:
+    """How large a solution could be in the columns `at` of A, where no penalty holds it back: the x of item 1.
+
+    Sizes are in `units`, the values that give each column a fit of norm one; terms in Dx tie them to common ones.
+    The columns `endless` have no bounds either. If they are few, their SVD gives the answer. Random probes estimate it
+    for the rest.
+    """
+
+    def __init__(self, A: Any, at: Array, endless: Array, has_common_units: bool) -> None:
+        norms = A.column_norms
+        norms = np.full(len(norms), norm(norms) / math.sqrt(len(norms))) if has_common_units else norms
+        self.units, self._unseen = 1 / np.where(norms > 0, norms, np.inf), max(UNSEEN, A.precision)
+
+        self._factored, self._values, self._directions = endless[:0], np.zeros(0), np.zeros((0, 0))
+        if 1 < len(endless) <= _MOST_FACTORED and isinstance(columns := restrict(A, endless), Dense):
+            triangle = np.linalg.qr(columns.matrix * self.units[endless], "r")
+            _, self._values, directions = np.linalg.svd(triangle, full_matrices=False)
+            self._factored, self._directions = endless, directions * self.units[endless]
+
+        # The gain is the least ‖Ax‖ among the probes' combinations. It is small if the columns are all nearly alike.
+        images = self._images(A, at)
+        self._rows, self._gain = magnitudes(images), norm(images) or math.inf
+        self._are_rows_alike = self._rows.max() <= _ALIKE * self._rows.min()
+        if len(at) > max(1, len(self._factored)):
+            gains = np.linalg.svd(images, compute_uv=False)
+            self._gain = gains[gains > self._unseen * gains[0]].min(initial=math.inf)
+
+    def _images(self, A: Any, at: Array) -> Array:
+        """Return Ax for a few x on these columns, whose squares add up to about one unit in each."""
+        if len(at) <= _SKETCH:
+            return restrict(A, at) @ np.diag(self.units[at])
+        probes = np.random.default_rng(0).standard_normal((_SKETCH, len(at))) * (self.units[at] / math.sqrt(_SKETCH))
+        return np.array([Restricted(A, at) @ x for x in probes]).T
+
+    def size(self, data_norm: Any, b: Array, theta: Array | None) -> Any:
+        """Return the size of x that the data could ask for. For a batch, b and θ may have a row for each problem.
+
+        That is ‖b‖ over the gain, unless the rows of A differ in size. Sample i needs |bᵢ|/rowᵢ, so it is then at least
+        Σ|θᵢ||bᵢ| / Σ|θᵢ|rowᵢ, which is huge if the bound rests on tiny rows. Without θ it is the most that this could
+        be. Rows of zeros ask for nothing.
+        """
+        size, rows = data_norm / self._gain, self._rows
+        if self._are_rows_alike:
+            return size
+        data = np.abs(b) * (rows > 0)
+        if theta is None:
+            return np.maximum(size, (data / np.maximum(rows, TINY)).max(axis=-1))
+        weights = np.abs(theta)
+        return np.maximum(size, np.vecdot(weights, data) / np.maximum(weights @ rows, TINY))
+
+    def hidden_fit(self, e: Array, theta_norm: Any) -> Array:
+        """Return the parts of θ that lie in the range of the factored columns, for each column of e.
+
+        If those are nearly dependent, a small e can hide a large part. Along a singular vector with the value σ, the
+        part is e/σ, since x can move there by 1/σ for each unit of the fit.
+        """
+        if not len(self._factored):
+            return e[:0]
+        seen = np.abs(self._directions @ e[self._factored]) - self._unseen * theta_norm
+        return scale_rows(1 / np.maximum(self._values, EPS), np.maximum(seen, 0))
+
+
+_LAST_REACH: WeakKeyDictionary[Any, tuple[Any, Reach]] = WeakKeyDictionary()
+
+
 class Verifier:
     """The judge of one problem's points, which must be within its bounds.
 
@@ -100,7 +174,8 @@ class Verifier:
         v, e = self._split(dual)
         bound, scale = self.bound(dual.theta, v, dual.us)
         if e is not None and scale < math.inf:
-            bound -= self._charge(e, x, fitted, dual) / scale
+            charge = self._charge(e, x, fitted, dual) / scale
+            bound = bound - charge if charge <= _LARGEST_CHARGE * abs(bound) else -math.inf
             bound, scale = max((bound, scale), (self._bound_at_zero(v, dual.us), math.inf))
         return self.against(x, fitted, bound, tol, dual.theta if scale == 1 else dual.theta / scale), scale
 
@@ -145,43 +220,38 @@ class Verifier:
         return 0.0 - sum(g.conjugate_inside(np.zeros_like(u)) for g, u in pairs if not g.is_norm)
 
     def _charge(self, e: Array, x: Array, fitted: Array, dual: Dual) -> float:
-        """Return what e takes off the bound (item 1); infinity if e is more than rounding.
-
-        x stands in for the solution, and may be far too small. So each entry counts as at least large enough to
-        explain its share of the data.
-        """
+        """Return what e takes off the bound (item 1); infinity if e is more than rounding."""
         if not len(at := support(e)):
             return 0.0
         share = max(ORTHOGONAL, self.A.precision, *(D.precision for D, _ in self.terms))
         maps = zip([self.A, *(D for D, _ in self.terms)], [dual.theta, *dual.us], strict=True)
-        e, sizes = magnitudes(e[at]), sum(norm(u) * K.column_norms[at] for K, u in maps)
-        if not ((e <= share * sizes) | (sizes == 0)).all():
+        left, sizes = magnitudes(e[at]), sum(norm(u) * K.column_norms[at] for K, u in maps)
+        if not ((left <= share * sizes) | (sizes == 0)).all():
             return math.inf
-        data = max(norm(self.loss.b if self.loss.is_of_a_difference else fitted), self._typical_data)
-        return inner(e, np.maximum(magnitudes(x[at]), self._units(at) * (data / math.sqrt(len(x)))))
+        data = norm(self.loss.b if self.loss.is_of_a_difference else fitted)
+        reach = self._reach if dual.v is None or self.terms else self._reach_of(np.union1d(at, self.free))
+        size = reach.size(data, magnitudes(self._data), magnitudes(dual.theta))
+        hidden = data * norm(reach.hidden_fit(e, norm(dual.theta)))
+        return inner(left, np.maximum(magnitudes(x[at]), size * reach.units[at])) + hidden
 
-    def _units(self, at: Array) -> Array:
-        """Return for these entries of x the values that give a fit of norm one. The terms tie them to common units."""
-        norms = self.A.column_norms
-        norms = np.full(len(at), norm(norms) / math.sqrt(len(norms))) if self.terms else norms[at]
-        return 1 / np.where(norms > 0, norms, np.inf)
+    @property
+    def _data(self) -> Array:
+        """Return the size that each fitted value should have: b, or one on the scale of a likelihood's link."""
+        return self.loss.b if self.loss.is_of_a_difference else np.ones(len(self.loss.b))
 
     @cached_property
-    def _typical_data(self) -> float:
-        """Return the norm of a fit that explains the median sample.
+    def _reach(self) -> "Reach":
+        """Return the reach of the columns where f* needs v to be zero, so that any error in θ is left over in e."""
+        return self._reach_of(np.arange(self.A.shape[1]) if self.terms else self.free)
 
-        It exceeds the data's if a few rows of A are huge.
-        """
-        loss, x = self.loss, self.A.zeros(self.loss.b)
-        loose = np.arange(len(x)) if self.terms else self.free  # where e need not be zero
-        x.T[..., loose] = self._units(loose)
-        if len(loose) == 0:
-            return 0.0
-        rows = np.abs(self.A @ x) if len(loose) == 1 else term_sizes(self.A, x)  # one term cannot cancel
-        if not (is_used := rows > 0).any():
-            return 0.0
-        data = np.abs(loss.b) if loss.is_of_a_difference else np.ones(rows.shape)
-        return median(data[is_used] / rows[is_used]) * math.sqrt(len(loose))
+    def _reach_of(self, at: Array) -> "Reach":
+        """Return the reach of these columns. The last one is kept, since a path asks for the same at each μ."""
+        box = self.f.box and self.f.box.on(at)
+        endless = at[:0] if self.terms else at if box is None else at[np.isinf(ends(box, len(at))).all(axis=0)]
+        key = at.tobytes(), endless.tobytes(), bool(self.terms)
+        if (last := _LAST_REACH.get(self.A)) is None or last[0] != key:
+            last = _LAST_REACH[self.A] = key, Reach(self.A, at, endless, has_common_units=bool(self.terms))
+        return last[1]
 
     def against(self, x: Array, fitted: Array, bound: float, tol: float, theta: Array | None = None) -> Verdict:
         """Judge x by a bound, which came from θ or has its own rounding taken off.
@@ -204,7 +274,8 @@ class Verifier:
 
         if (verdict := judged(objective - bound, True)).holds(tol) and tol < math.inf:
             return verdict
-        if bound <= objective and self.is_zero(x, fitted, loss_value, penalty):
+        is_undercutting = violation > 0 and bound > objective  # at a feasible x, only rounding can lift a bound so far
+        if not is_undercutting and self.is_zero(x, fitted, loss_value, penalty):
             return Verdict(objective, 0.0, violation, 0.0, 0.0)
         if loss_value and bound <= objective and self.is_exact_fit(x, fitted, loss_value):
             return judged(max(penalty - bound, 0.0), False)
@@ -323,27 +394,32 @@ class Verifier:
     ) -> tuple["Verdicts", Array]:
         """Apply `duality_gap` to f times each of the `factors`, with item 2 by norms alone, and with no exception.
 
-        `sizes` has each ‖θ‖. Without `fitted` the loss is a squared error, θ is b − Ax before the loss's weight, and
-        `thetas` has only each ⟨b, θ⟩.
+        `sizes` has each ‖θ‖. Without `fitted` the loss is a squared error, and θ is b − Ax before the loss's weight.
+        `thetas` may then have only each ⟨b, θ⟩. The factors must be positive.
         """
+        assert factors.all()
         loss, f, norms, n = self.loss, self.f, self.A.column_norms, self.A.shape[1]
         weight, squares = loss.lipschitz if fitted is None else 1.0, sizes**2
         data = np.atleast_2d(loss.b.T) if fitted is None else fitted
         data_norms = np.sqrt(np.vecdot(data, data)) + np.zeros(len(xs))
-        typical = 0.0 if fitted is None else self._typical_data
+        asked = hidden = np.zeros(len(xs))
+        if len(self.free):
+            asked = self._reach.size(data_norms, self._data.T, thetas if thetas.ndim == 2 else None)
+            hidden = data_norms * magnitudes(self._reach.hidden_fit(correlations.T, sizes).T)
         by_column = np.full(n, f.row_mu), np.full(n, f.curvature()), *ends(f.box, n), norms
         costs, scales, conjugates, lengths = _penalty_terms(
-            xs, correlations, factors / weight, sizes, np.maximum(data_norms, typical) / math.sqrt(n), *by_column
+            xs, correlations, factors / weight, sizes, asked, *by_column
         )
         if fitted is None:
-            losses, duals = squares / 2, thetas / scales - squares / scales**2 / 2
+            products = np.vecdot(data, thetas) if thetas.ndim == 2 else thetas
+            losses, duals = squares / 2, products / scales - squares / scales**2 / 2
             sums = lengths + 2 * data_norms
         else:
             assert isinstance(loss, Likelihood)
             losses, feasible = loss.terms(fitted) @ loss.weights, thetas / scales[:, None]
             duals = loss.dual_terms(feasible) @ loss.weights - (0 if loss.offset is None else feasible @ loss.offset)
             sums = lengths + data_norms + self._data_norm
-        objectives, bounds = losses + costs, np.fmax(duals - conjugates, 0)
+        objectives, bounds = losses + costs, np.fmax(duals - conjugates - hidden, 0)
         errors = (np.abs(objectives - bounds) + EPS * sizes * sums) / np.maximum(objectives, TINY)
         return Verdicts(weight * objectives, errors), np.where(bounds > 0, scales / weight, np.inf)
 

@@ -20,9 +20,8 @@ from paperlib.core.operators.base import Operator
 from paperlib.core.operators.composed import unit_factors
 from paperlib.core.operators.dense import Dense
 from paperlib.core.penalty import Penalty, Thresholding
-from paperlib.core.verifier import ORTHOGONAL, Dual, Verdict, Verifier, relative
+from paperlib.core.verifier import ORTHOGONAL, UNSEEN, Dual, Verdict, Verifier, relative
 
-_UNMENDED = 1e-14  # the cosine with an unpenalised column from which θ is projected; uncentred columns magnify it
 _PROJECTIONS = 4  # tries to make them orthogonal: within bounds, each can bring more columns to their bound
 _FAINT = 1e-5  # if a column's μ allows a smaller cosine than this, a tiny error in θ can break its bound
 _NOISE = 2 * EPS  # of a computed cosine
@@ -98,7 +97,7 @@ class DualSearch:
             theta, correlation = theta / scale, correlation / scale  # so that θ has about its final size
         is_faint = self._levels.min() < _FAINT * norm(theta)
         free = self._free
-        is_askew = len(free) > 0 and not self._is_orthogonal(theta, correlation[free], _UNMENDED)
+        is_askew = len(free) > 0 and not self._is_orthogonal(theta, correlation[free], UNSEEN)
         if tol < math.inf and (is_faint or is_askew):
             hoped = self._if_mended(x, fitted, theta, correlation, is_faint)
             if hoped.error > tol and not self.verifier.is_exact_fit(x, fitted, self.loss.value(fitted)):
@@ -174,7 +173,7 @@ class DualSearch:
         bound = ~box.at_a_bound(x[free]) if is_bounded else np.ones(len(free), bool)
         for attempt in range(_PROJECTIONS + 1):
             outside = box.inward(correlation[free], x[free]) if is_bounded else correlation[free]
-            if self._is_orthogonal(theta, outside, ORTHOGONAL if attempt else _UNMENDED):
+            if self._is_orthogonal(theta, outside, ORTHOGONAL if attempt else UNSEEN):
                 return theta, correlation
             if attempt == _PROJECTIONS:
                 break

@@ -41,7 +41,7 @@ class Term(NamedTuple):
 class StandardForm:
     """One problem in the standard form.
 
-    A penalty without a prox `is_split` into `terms`, and f is then only the bounds.
+    A penalty without a prox `is_split` into `terms`, and f is then only the bounds. A term whose μ is zero is left out.
 
     What is cached depends on A and the loss alone, so it carries over to the next penalty of a path.
     """
@@ -50,13 +50,12 @@ class StandardForm:
     loss: Loss
     f: Any
     terms: tuple[Term, ...] = ()
-    is_split: bool = False
     grid: tuple[int, ...] = ()  # the shape of x, for transforms
     precision: float = EPS  # of the coarsest product
 
     def with_penalty(self, penalty: Penalty) -> "StandardForm":
         if penalty.has_prox:
-            return altered(self, f=penalty, terms=(), is_split=False)
+            return altered(self, f=penalty, terms=())
         terms, zero = [], self.data_map.zero
         for D, g in penalty.terms(len(zero)):
             if not len(free := g.unpenalised(D.shape[0])):
@@ -65,7 +64,11 @@ class StandardForm:
                 rows = np.delete(np.arange(D.shape[0]), free)
                 terms.append(Term(Map(D, zero, rows), g.on(rows)))
         grid = penalty.shape or self.A.input_shape or (len(zero),)
-        return altered(self, f=L1(0.0).within(penalty.box), terms=tuple(terms), is_split=True, grid=grid)
+        return altered(self, f=L1(0.0).within(penalty.box), terms=tuple(terms), grid=grid)
+
+    @property
+    def is_split(self) -> bool:
+        return bool(self.terms)
 
     @property
     def box(self) -> Box | None:

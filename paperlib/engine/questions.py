@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from paperlib.core.arrays import Array, inner, norm
+from paperlib.core.arrays import NEGLIGIBLE, Array, norm
 from paperlib.core.box import Box
 from paperlib.core.driver import State
 from paperlib.core.least_squares import least_squares, restrict
@@ -64,15 +64,16 @@ def _best_in(form: StandardForm, basis: Any, tol: float) -> State:
     columns = restrict(A, basis.indices) if is_selection else as_operator(A @ basis.toarray())
     box = form.box and form.box.common_to(np.split(basis.indices, basis.indptr[1:-1]))
     fit = _unpenalised_fit(columns, form.loss, box, Rules(tol))
-    if isinstance(form.loss, Smooth):
-        return form.state_at(basis @ fit.x)
+    if isinstance(form.loss, Smooth):  # once b is centred, an intercept fits only rounding, which is worth no pass
+        is_nothing = norm(columns @ fit.x) <= NEGLIGIBLE * norm(form.loss.b)
+        return form.at_zero if is_nothing else form.state_at(basis @ fit.x)
     return State(basis @ fit.x, fit.dual, correlation=A.H @ fit.dual)
 
 
 def infeasibility(form: StandardForm, tol: float) -> Certificate | None:
     """Return the least-squares point, if its dual θ proves that no x meets the constraint.
 
-    For every x, ‖Ax − b‖·‖θ‖ ≥ ⟨b, θ⟩ − ⟨x, Aᴴθ⟩. The last term is zero, or limited by the bounds on x.
+    It does if the verifier's lower bound on ½‖Ax − b‖² is more than the constraint allows.
     """
     A, ball, box = form.A, form.loss, form.box
     assert isinstance(ball, Ball)
@@ -82,8 +83,7 @@ def infeasibility(form: StandardForm, tol: float) -> Certificate | None:
         if ball.residual(A @ x) <= allowed:
             return None
     nearest = _unpenalised_fit(A, ball.relaxed(), box, _NEAREST)
-    reach = 0.0 if box is None else box.support(A.H @ nearest.dual)
-    if inner(ball.b, nearest.dual) - reach <= allowed * norm(nearest.dual):
+    if nearest.verdict.bound <= allowed**2 / 2:
         return None
     return nearest._replace(verdict=Verdict(math.inf, math.inf, bound=math.inf))
 

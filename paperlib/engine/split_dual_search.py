@@ -116,7 +116,7 @@ class SplitDualSearch:
         return False
 
     def _pulled_back(self, us: Sequence[Array]) -> Array:
-        parts = [D.adjoint(u) for (D, _), u in zip(self.form.terms, us, strict=True)] or [self.form.data_map.zero]
+        parts = [D.adjoint(u) for (D, _), u in zip(self.form.terms, us, strict=True)]
         return sum(parts[1:], parts[0])
 
     def _conjugates_less_products(self, images: list[Array], us: list[Array]) -> float:
@@ -213,7 +213,7 @@ class SplitDualSearch:
     def _penalty_system(self) -> systems.System | None:
         """Return the system of the Dₖ alone, if cosines diagonalise it and at most the constants are lost."""
         system = systems.Spectral(self._maps[1:], basis := Basis(self.form.grid, periodic=False))
-        if not (system.is_exact and self.form.terms):
+        if not system.is_exact:
             return None
         values = np.ravel(sum(basis.eigenvalues(D)[0] / (D.mean_square or 1.0) for D in self._maps[1:]))
         return system if (values[min(1, len(values) - 1) :] > ORTHOGONAL).all() else None

@@ -81,7 +81,7 @@ class Folding:
         """Return the multiplier of each of the user's terms, in the shape of its Dx; a list if there are several."""
         if penalty.has_prox:
             return None
-        if not form.is_split:  # the sum became one penalty with a prox
+        if penalty.simplest().has_prox:  # the sum became one penalty
             return [u[: self._n] for u in form.f.multipliers(form.A.H @ theta)]
         known, each = (term.D.padded(u) for term, u in zip(form.terms, us, strict=True)), []
         for D, g in penalty.terms(self._n):

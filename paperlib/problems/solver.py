@@ -154,8 +154,9 @@ class Solver:
         results, self.start = list[Result](), self.start._replace(solves=len(factors))
         with sharing_cores():
             while len(results) < len(factors):
-                if not self._why_no_batch(len(factors)) and not clock.is_late():
-                    results += self._in_batches(penalty, factors[len(results) :], duals)
+                positive = np.trim_zeros(factors[len(results) :])
+                if len(positive) and not self._why_no_batch(len(factors)) and not clock.is_late():
+                    results += self._in_batches(penalty, positive, duals)
                 if len(results) < len(factors):
                     result = self.solve(penalty.times(factors[len(results)]))
                     results.append(result if duals else altered(result, dual=None, penalty_dual=None, _last=None))

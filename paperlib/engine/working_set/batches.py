@@ -76,7 +76,7 @@ class _Trial(NamedTuple):
 
 
 def along_path(ws: WorkingSet, form: StandardForm, factors: Array, tol: float, duals: bool = True) -> Iterator[Batch]:
-    """Yield certified solutions for the penalty times each of the descending `factors`.
+    """Yield certified solutions for the penalty times each of the descending, positive `factors`.
 
     A batch that lacked a column is solved again from there, with the columns that its correlations name. The iterator
     ends early if rounding, the size of the support or the need for safeguards calls for another method.
@@ -217,7 +217,6 @@ def _certified(
         correlations = gram_correlations(gram, A.column_norms, c, xs, loss.b.T, sizes, MARGIN * tol)
     if correlations is None:
         correlations = np.ascontiguousarray((A.H @ residuals.T).T)
-    products = np.vecdot(np.atleast_2d(loss.b.T), residuals)
-    verdicts, scales = form.verifier().batch(factors, xs, products, sizes, correlations)
+    verdicts, scales = form.verifier().batch(factors, xs, residuals, sizes, correlations)
     residuals *= (1 / scales)[:, None]
     return Batch(xs, residuals, verdicts, sizes), correlations
