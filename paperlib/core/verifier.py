@@ -228,7 +228,7 @@ class Verifier:
         left, sizes = magnitudes(e[at]), sum(norm(u) * K.column_norms[at] for K, u in maps)
         if not ((left <= share * sizes) | (sizes == 0)).all():
             return math.inf
-        data = norm(self.loss.b if self.loss.is_of_a_difference else fitted)
+        data = max(norm(self._data), norm(fitted))
         reach = self._reach if dual.v is None or self.terms else self._reach_of(np.union1d(at, self.free))
         size = reach.size(data, magnitudes(self._data), magnitudes(dual.theta))
         hidden = data * norm(reach.hidden_fit(e, norm(dual.theta)))
@@ -240,11 +240,11 @@ class Verifier:
         return self.loss.b if self.loss.is_of_a_difference else np.ones(len(self.loss.b))
 
     @cached_property
-    def _reach(self) -> "Reach":
+    def _reach(self) -> Reach:
         """Return the reach of the columns where f* needs v to be zero, so that any error in θ is left over in e."""
         return self._reach_of(np.arange(self.A.shape[1]) if self.terms else self.free)
 
-    def _reach_of(self, at: Array) -> "Reach":
+    def _reach_of(self, at: Array) -> Reach:
         """Return the reach of these columns. The last one is kept, since a path asks for the same at each μ."""
         box = self.f.box and self.f.box.on(at)
         endless = at[:0] if self.terms else at if box is None else at[np.isinf(ends(box, len(at))).all(axis=0)]
@@ -404,8 +404,9 @@ class Verifier:
         data_norms = np.sqrt(np.vecdot(data, data)) + np.zeros(len(xs))
         asked = hidden = np.zeros(len(xs))
         if len(self.free):
-            asked = self._reach.size(data_norms, self._data.T, thetas if thetas.ndim == 2 else None)
-            hidden = data_norms * magnitudes(self._reach.hidden_fit(correlations.T, sizes).T)
+            fits = data_norms if fitted is None else np.maximum(data_norms, norm(self._data))
+            asked = self._reach.size(fits, self._data.T, thetas if thetas.ndim == 2 else None)
+            hidden = fits * magnitudes(self._reach.hidden_fit(correlations.T, sizes).T)
         by_column = np.full(n, f.row_mu), np.full(n, f.curvature()), *ends(f.box, n), norms
         costs, scales, conjugates, lengths = _penalty_terms(
             xs, correlations, factors / weight, sizes, asked, *by_column
