@@ -12,6 +12,7 @@ import paperlib
 from paperlib import TwoBlock, check, lemmas, losses, penalties, solve
 from paperlib.core.operators.convert import as_operator
 from paperlib.core.verifier import Dual, Verdict, Verifier
+from paperlib.engine.form import StandardForm
 
 SEEDS = int(os.environ.get("PAPERLIB_ATTACKS", 300))
 U = np.linspace(-1, 1, 1000)
@@ -108,6 +109,19 @@ def test_tiny_rows_and_equal_columns_cost_no_proof_where_they_hide_nothing(size,
     result = solve(A, losses.LeastSquares(b), penalties.L1(0), tol=1e-12)
     assert result.converged
     assert result.objective == pytest.approx(np.sum((A @ np.linalg.lstsq(A, b)[0] - b) ** 2) / 2, rel=1e-12)
+
+
+def test_a_huge_row_beside_an_intercept_hides_nothing(rng):
+    A = rng.standard_normal((30, 12))
+    b = A.sum(axis=1)
+    A[0] *= 1e12
+    A, b = A - A.mean(axis=0), b - b.mean()  # now every row is huge
+    theta = b - A[:, 0] * (A[:, 0] @ b) / (A[:, 0] @ A[:, 0])
+    form = StandardForm(as_operator(A), losses.LeastSquares(b), None)
+    verifier = form.with_penalty(penalties.TotalVariation(0.01, (12,)).prepared(12, None, None)).verifier()
+    x, dual = np.linalg.lstsq(A, b - theta, rcond=1e-6)[0], Dual(theta, A.T @ theta, [np.zeros(12)], np.zeros(12))
+    assert verifier.bound(theta, np.zeros(0), dual.us)[0] == pytest.approx(verifier.objective(x, A @ x))
+    assert verifier.duality_gap(x, A @ x, dual, 1e-6)[0].gap > 0.5
 
 
 @pytest.mark.filterwarnings("ignore::paperlib.ConvergenceWarning")

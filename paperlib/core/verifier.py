@@ -104,13 +104,13 @@ class Reach:
             _, self._values, directions = np.linalg.svd(triangle, full_matrices=False)
             self._factored, self._directions = endless, directions * self.units[endless]
 
-        # The gain is the least ‖Ax‖ among the probes' combinations. It is small if the columns are all nearly alike.
+        # Each gain is a ‖Ax‖. The least among the probes' combinations is small if the columns are all nearly alike.
         images = self._images(A, at)
-        self._rows, self._gain = magnitudes(images), norm(images) or math.inf
+        self._rows, self._typical_gain, self._least_gain = magnitudes(images), norm(images) or math.inf, math.inf
         self._are_rows_alike = self._rows.max() <= _ALIKE * self._rows.min()
         if len(at) > max(1, len(self._factored)):
             gains = np.linalg.svd(images, compute_uv=False)
-            self._gain = gains[gains > self._unseen * gains[0]].min(initial=math.inf)
+            self._least_gain = gains[gains > self._unseen * gains[0]].min(initial=math.inf)
 
     def _images(self, A: Any, at: Array) -> Array:
         """Return Ax for a few x on these columns, whose squares add up to about one unit in each."""
@@ -119,14 +119,14 @@ class Reach:
         probes = np.random.default_rng(0).standard_normal((_SKETCH, len(at))) * (self.units[at] / math.sqrt(_SKETCH))
         return np.array([Restricted(A, at) @ x for x in probes]).T
 
-    def size(self, data_norm: Any, b: Array, theta: Array | None) -> Any:
+    def size(self, data_norm: Any, misfit_norm: Any, b: Array, theta: Array | None) -> Any:
         """Return the size of x that the data could ask for. For a batch, b and θ may have a row for each problem.
 
-        That is ‖b‖ over the gain, unless the rows of A differ in size. Sample i needs |bᵢ|/rowᵢ, so it is then at least
-        Σ|θᵢ||bᵢ| / Σ|θᵢ|rowᵢ, which is huge if the bound rests on tiny rows. Without θ it is the most that this could
-        be. Rows of zeros ask for nothing.
+        That is enough to explain the data at a typical gain, and what is left of them at the least gain. If the rows of
+        A differ in size, sample i needs |bᵢ|/rowᵢ. So it is also at least Σ|θᵢ||bᵢ| / Σ|θᵢ|rowᵢ, which is huge if the
+        bound rests on tiny rows; or without θ, the most that this could be. Rows of zeros ask for nothing.
         """
-        size, rows = data_norm / self._gain, self._rows
+        size, rows = np.maximum(data_norm / self._typical_gain, misfit_norm / self._least_gain), self._rows
         if self._are_rows_alike:
             return size
         data = np.abs(b) * (rows > 0)
@@ -228,10 +228,13 @@ class Verifier:
         left, sizes = magnitudes(e[at]), sum(norm(u) * K.column_norms[at] for K, u in maps)
         if not ((left <= share * sizes) | (sizes == 0)).all():
             return math.inf
-        data = max(norm(self._data), norm(fitted))
+        data = misfit = max(norm(self._data), norm(fitted))
+        weights, theta_norm = magnitudes(dual.theta), norm(dual.theta)
+        if self.loss.is_of_a_difference:  # θ says which samples the loss cares about
+            misfit = inner(weights, magnitudes(self.loss.misfit(fitted))) / max(theta_norm, TINY)
         reach = self._reach if dual.v is None or self.terms else self._reach_of(np.union1d(at, self.free))
-        size = reach.size(data, magnitudes(self._data), magnitudes(dual.theta))
-        hidden = data * norm(reach.hidden_fit(e, norm(dual.theta)))
+        size = reach.size(data, misfit, magnitudes(self._data), weights)
+        hidden = data * norm(reach.hidden_fit(e, theta_norm))
         return inner(left, np.maximum(magnitudes(x[at]), size * reach.units[at])) + hidden
 
     @property
@@ -405,7 +408,8 @@ class Verifier:
         asked = hidden = np.zeros(len(xs))
         if len(self.free):
             fits = data_norms if fitted is None else np.maximum(data_norms, norm(self._data))
-            asked = self._reach.size(fits, self._data.T, thetas if thetas.ndim == 2 else None)
+            misfits = sizes if fitted is None else fits
+            asked = self._reach.size(fits, misfits, self._data.T, thetas if thetas.ndim == 2 else None)
             hidden = fits * magnitudes(self._reach.hidden_fit(correlations.T, sizes).T)
         by_column = np.full(n, f.row_mu), np.full(n, f.curvature()), *ends(f.box, n), norms
         costs, scales, conjugates, lengths = _penalty_terms(
