@@ -83,8 +83,9 @@ class Yardstick:
         if loss.relaxed().quadratic:
             best = np.average(-loss.misfit(z), axis=0, weights=self._weights)
             return best.real if self.problem.real else best
-        shifted, ones = altered(loss, offset=loss.shifted(z)), np.ones((len(z), 1))
-        return quietly(ones, shifted, L1(0), real=self.problem.real, joint=False, tol=1e-12).x[0]
+        level = np.median(z.real, axis=0)  # far from it a likelihood is linear, and Newton's steps are short
+        shifted, ones = altered(loss, offset=loss.shifted(z - level)), np.ones((len(z), 1))
+        return quietly(ones, shifted, L1(0), real=self.problem.real, joint=False, tol=1e-12).x[0] - level
 
     @cached_property
     def _columns(self) -> Operator:

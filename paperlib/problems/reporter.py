@@ -30,7 +30,7 @@ _ADVICE = {
     LIMIT: "raise max_iter, or continue from x0=result",
     OUT_OF_TIME: "raise max_seconds, or continue from x0=result",
     STALLED: "x is the best point found, and no route could improve on it. If columns are nearly dependent, centring "
-    "them or a larger mu may help",
+    "them or a larger mu may help; if a few rows are far larger or smaller than the rest, check their units",
     DIVERGED: "this method is unstable on this data",
     CALLBACK: "continue from x0=result",
 }

@@ -89,6 +89,19 @@ def test_an_intercept():
     assert "the intercept is not" in check(model.coef_, *LASSO, intercept=model.intercept_ + 1).diagnosis
 
 
+@pytest.mark.parametrize("level", [1e3, -1e12, 1e12])
+@pytest.mark.parametrize(
+    "loss", [losses.Logistic(B > 3), losses.Poisson(np.abs(B)), losses.Poisson(np.abs(B), link="identity")], ids=str
+)
+def test_the_best_intercept_absorbs_any_level(loss, level):
+    x = np.eye(70)[0] / 4
+    plain, lifted = (
+        check(x, A + np.outer(np.ones(40), 4 * c * np.eye(70)[0]), loss, penalties.L1(10), intercept=True).objective
+        for c in (0, level)
+    )
+    assert lifted == pytest.approx(plain, rel=1e-3)
+
+
 def test_constraints():
     matrix, b, _ = sparse_problem()
     problem = aslinearoperator(matrix), losses.Ball(b, 0.1), penalties.L1(1)
