@@ -160,9 +160,7 @@ def _condat_vu(A: Any, b: Array, f: TotalVariation, step: float, count: int, cal
     """The library's own transcription, from Aᴴb and told that ‖A‖ ≤ 1. `step` is the dual one."""
     A = algorithms.as_operator(A)
     A.norm_squared, start = 1.0, algorithms.State(A.H @ b, np.zeros(0))
-    [(D, g)] = f.terms(A.shape[1])
-    D.norm_squared = 4.0 * len(f.shape)
-    iterates = algorithms.condat_vu(L1(0), LeastSquares(b), A, [(D, g)], sigma=step, start=start)
+    iterates = algorithms.condat_vu(L1(0), LeastSquares(b), A, f.terms(A.shape[1]), sigma=step, start=start)
     for state in islice(iterates, 1, count + 1):
         callback(state.x)
     return state.x

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import paperlib
 from paperlib.core.arrays import Array, norm
+from paperlib.core.penalty import Penalty
 from paperlib.losses import Absolute, Ball, LeastSquares
 from paperlib.penalties import L1, Analysis, Nuclear, TotalVariation
 
@@ -23,6 +24,7 @@ from .race import CORES, on_cores, seconds
 SETTLE = 1e-3
 _OTHER_SETTLES = 1e-1, 1e-2, 3e-4  # with `SETTLE`, they trace our curve of quality against time,
 _OTHER_EFFORTS = 0.1, 0.3, 2.0  # and these multiples of its usual iterations trace the peer's
+_COIL_MU = 0.002
 
 
 class Job(NamedTuple):
@@ -51,31 +53,30 @@ def _coil_data(side: int) -> tuple[Array, Array, Array, Array]:
     return truth, maps, mask, (sigpy.mri.linop.Sense(maps, weights=mask)(truth + 0j) + mask * noise).astype("F")
 
 
+def _coils(name: str, side: int, f: Penalty, app: Callable[..., Any]) -> Job:
+    """Return the race on coil data with this penalty, against the SigPy app that has the same one."""
+    import sigpy.mri
+
+    truth, maps, mask, samples = _coil_data(side)
+
+    def peer(effort: float) -> Array:
+        return app(samples, maps, _COIL_MU, weights=mask, max_iter=math.ceil(100 * effort), show_pbar=False).run()
+
+    problem = sigpy.mri.linop.Sense(maps, weights=mask), LeastSquares(samples), f
+    return Job(f"eight coils, {name}, {side}×{side}", problem, truth, "SigPy", peer)
+
+
 def coils_with_variation(side: int) -> Job:
     import sigpy.mri
 
-    (truth, maps, mask, samples), mu = _coil_data(side), 0.002
-
-    def peer(effort: float) -> Array:
-        options = {"weights": mask, "max_iter": math.ceil(100 * effort), "show_pbar": False}
-        return sigpy.mri.app.TotalVariationRecon(samples, maps, mu, **options).run()
-
-    problem = sigpy.mri.linop.Sense(maps, weights=mask), LeastSquares(samples), TotalVariation(mu, truth.shape)
-    return Job(f"eight coils, total variation, {side}×{side}", problem, truth, "SigPy", peer)
+    return _coils("total variation", side, TotalVariation(_COIL_MU, (side, side)), sigpy.mri.app.TotalVariationRecon)
 
 
 def coils_with_wavelets(side: int) -> Job:
     import sigpy.mri
 
-    (truth, maps, mask, samples), mu = _coil_data(side), 0.002
-
-    def peer(effort: float) -> Array:
-        options = {"weights": mask, "max_iter": math.ceil(100 * effort), "show_pbar": False}
-        return sigpy.mri.app.L1WaveletRecon(samples, maps, mu, **options).run()
-
-    f = Analysis(mu, sigpy.linop.Wavelet(truth.shape))
-    problem = sigpy.mri.linop.Sense(maps, weights=mask), LeastSquares(samples), f
-    return Job(f"eight coils, wavelets, {side}×{side}", problem, truth, "SigPy", peer)
+    f = Analysis(_COIL_MU, sigpy.linop.Wavelet((side, side)))
+    return _coils("wavelets", side, f, sigpy.mri.app.L1WaveletRecon)
 
 
 def tomography(side: int) -> Job:
