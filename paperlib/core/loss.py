@@ -126,9 +126,10 @@ class Loss(ABC):
         """Return the same loss of other data."""
         return self._with(b=as_array(b, self.names[1]))
 
-    def less(self, constant: Any) -> Self:
-        """Return the same loss of the data less a constant."""
-        return self._with(b=self.b - constant, baseline=self.baseline + np.median(np.abs(constant)))
+    def less(self, constant: Any, column: Array | float = 1.0) -> Self:
+        """Return the same loss of the data less `column` times a constant, which each signal may have of its own."""
+        typical = np.median(np.abs(column)) * np.median(np.abs(constant))
+        return self._with(b=self.b - np.multiply.outer(column, constant), baseline=self.baseline + typical)
 
     def flattened(self) -> Self:
         """Return the loss with its data, which are one image, as a vector."""

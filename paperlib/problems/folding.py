@@ -39,7 +39,7 @@ class Folding:
         if problem.intercept:  # a large constant in b would set the scale of every relative test
             self._centre = loss.centre(column).real if problem.real else loss.centre(column)
             if np.any(self._centre):
-                loss = _less(loss, np.multiply.outer(column, self._centre))
+                loss = _less(loss, self._centre, column)
         if problem.real:
             A, loss, column = OnReals(A), on_real_parts(loss), np.append(column, 0 * column)
         if problem.intercept:
@@ -90,9 +90,9 @@ class Folding:
         return each[0] if len(each) == 1 else each
 
 
-def _less(loss: Loss, constant: Array) -> Loss:
+def _less(loss: Loss, constant: Array, column: Array) -> Loss:
     """Take a constant off the data. If only their rounding is left, that becomes zero, or it would be fitted."""
-    left = loss.less(constant)
+    left = loss.less(constant, column)
     is_data = np.abs(left.b).max(axis=0) > _ROUNDING * np.abs(loss.b).max(axis=0)
     return left if is_data.all() else left.with_data(left.b * is_data)
 

@@ -136,7 +136,7 @@ class Reporter:
             history=_history(batch, seconds) | {"column": np.arange(len(batch.x))},
             intercept=intercepts if self._problem.intercept else 0.0,
             _problem=self._problem,
-            _verdict=batch.verdicts.each()[0]._replace(bound=batch.verdicts.bound),
+            _verdict=batch.first(1).verdicts.each()[0]._replace(bound=batch.verdicts.bound),
             **self._shared(1),
         )
 
