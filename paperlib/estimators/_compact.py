@@ -49,7 +49,11 @@ class Compact:
         if not (variances >= _CANCELS * self._whole.diagonal()[1:]).all():
             return None
         sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
-        upper, pivots, rank, _ = scipy.linalg.lapack.dpstrf(gram / sizes / sizes[:, None])
+        cosines = gram / sizes / sizes[:, None]
+        # An exact tie makes the ones the first pivot. Otherwise their stand-in may have rounding errors for zeros,
+        # which the verifier must take for tiny rows of an unpenalised column.
+        np.fill_diagonal(cosines, gram.diagonal() > 0)
+        upper, pivots, rank, _ = scipy.linalg.lapack.dpstrf(cosines)
         factor = np.triu(upper[:rank])[:, np.argsort(pivots)] * sizes
         factor += np.outer(factor[:, 0], self._centre)
         return factor[:, 0].copy(), factor[:, 1 : self._X.shape[1] + 1].copy(), factor[:, self._X.shape[1] + 1 :].copy()

@@ -18,6 +18,7 @@ from paperlib.core.operators.convert import as_operator
 from paperlib.engine import routes
 from paperlib.engine.working_set import active_set, cholesky
 from paperlib.estimators import LassoCV
+from paperlib.estimators._compact import Compact
 from paperlib.losses import LeastSquares, Logistic, Poisson
 from paperlib.penalties import L1, ElasticNet
 
@@ -231,3 +232,19 @@ def test_columns_together_are_the_columns_one_by_one():
         np.testing.assert_allclose(getattr(together, name), getattr(apart, name), err_msg=name)
     assert together.history.keys() == apart.history.keys()
     assert paperlib.reference.compare(together, A).agrees
+
+
+@pytest.mark.parametrize("duals", [True, False])
+@pytest.mark.parametrize("shape", [np.sin, lambda t: np.exp(-40 * t)], ids=["wave", "decay"])
+def test_an_unpenalised_column_with_tiny_entries_leaves_a_path_in_batches(shape, duals, rng):
+    A = np.column_stack([shape(np.linspace(0, np.pi, 200)), rng.standard_normal((200, 8))])
+    loss = LeastSquares(A @ rng.standard_normal(9) + rng.standard_normal(200))
+    path = paperlib.solve_path(A, loss, L1(np.r_[0, np.ones(8)]), np.geomspace(100, 1, 20), duals=duals)
+    assert {(result.route, result.converged) for result in path.results} == {("batch", True)}
+
+
+@pytest.mark.parametrize("m", range(390, 400))
+def test_the_ones_of_a_compact_fold_have_a_single_entry(m, rng):
+    compact = Compact(rng.standard_normal((m, 10)), rng.standard_normal((m, 1)), np.ones(m))
+    ones, _, _ = compact.rows(np.arange(m))
+    assert ones[ones != 0] == pytest.approx([np.sqrt(m)])

@@ -196,12 +196,13 @@ def _residuals(A: Operator, xs: Array, b: Array) -> Array:
 def _certified_by_the_gram(
     form: StandardForm, factors: Array, xs: Array, gram: Array, tol: float
 ) -> tuple[Batch, Array] | None:
-    """Have them judged without forming a residual; None if the Gram matrix is not accurate enough for that."""
+    """Have them judged without forming a residual; None unless the Gram matrix alone proves them all."""
     b, c, norms = form.loss.b, form.correlation_at_zero / form.loss.lipschitz, form.A.column_norms
     sizes, products = gram_products(gram, norms, c, xs, b)
     if (correlations := gram_correlations(gram, norms, c, xs, b, sizes, MARGIN * tol)) is None:
         return None
-    return Batch(xs, None, form.verifier().batch(factors, xs, products, sizes, correlations)[0], sizes), correlations
+    verdicts, _ = form.verifier().batch(factors, xs, products, sizes, correlations)
+    return (Batch(xs, None, verdicts, sizes), correlations) if verdicts.hold(tol).all() else None
 
 
 def _certified(
