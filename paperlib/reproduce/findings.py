@@ -149,7 +149,8 @@ def under_each(findings: Mapping[str, Finding]) -> Finding:
     for choice, each in findings.items():
         choices.setdefault(None if each.holds is None else bool(each.holds), []).append(choice)
     measured = "; ".join(f"{choice}: {each.measured}" for choice, each in findings.items())
-    rule = f"{next(iter(findings.values())).rule}, under each choice"
+    suffix = ", under each choice"  # said once, though choices may be nested
+    rule = next(iter(findings.values())).rule.removesuffix(suffix) + suffix
     doubt = "; it ".join(f"{_outcome(holds)} with {' and '.join(names)}" for holds, names in choices.items())
     return Finding(next(iter(choices)) if len(choices) == 1 else None, measured, rule, f"It {doubt}.")
 

@@ -109,6 +109,11 @@ def test_a_claim_passes_or_fails_only_if_all_our_choices_agree(leads, expected):
     assert findings.under_each({str(lead): findings.ahead([lead] * 4) for lead in leads}).holds is expected
 
 
+def test_nested_choices_state_their_rule_once():
+    inner = findings.under_each({"a": findings.ahead([2] * 4)})
+    assert findings.under_each({"b": inner}).rule == findings.ahead([2] * 4).rule + ", under each choice"
+
+
 def test_counts_match_within_two_and_a_dash_only_a_dash():
     assert findings.same_counts([281, np.nan], [279, np.nan]).holds
     assert not any(
