@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 import scipy.sparse
+from numba.core.event import install_recorder
 from scipy.sparse.linalg import LinearOperator
 
 import paperlib
@@ -99,11 +100,14 @@ def case(loss: str, penalty: str, matrix: str, size: float, option: str = "") ->
 
 
 def _timed(call: Callable[[], Result]) -> tuple[float, Result]:
-    """The least time of up to three calls."""
+    """The least time of up to three calls. One that had to compile a kernel does not count."""
     times = list[float]()
     while len(times) < 3 and sum(times) < _BRIEF:
-        began, result = time.perf_counter(), call()
-        times.append(time.perf_counter() - began)
+        with install_recorder("numba:compile") as compilations:
+            began, result = time.perf_counter(), call()
+            seconds = time.perf_counter() - began
+        if not compilations.buffer:
+            times.append(seconds)
     return min(times), result
 
 
