@@ -214,3 +214,18 @@ def test_a_constant_hides_nothing_from_a_lemma(constant):
 def test_a_kink_with_a_concave_penalty_is_refused_by_name():
     with pytest.raises(ValueError, match="MCP with the Absolute loss cannot be certified"):
         solve(np.eye(2), losses.Absolute([1, 2]), penalties.MCP(1))
+
+
+@pytest.mark.parametrize("level", [100.0, 300.0])
+def test_a_large_offset_does_not_make_a_poor_fit_exact(level, rng):
+    A, counts = rng.standard_normal((30, 5)), rng.poisson(5, 30)
+    plain = solve(A, losses.Poisson(counts), penalties.L1(1), intercept=True)
+    raised = solve(A, losses.Poisson(counts, offset=np.full(30, level)), penalties.L1(1), intercept=True)
+    assert raised.converged
+    assert raised.objective == pytest.approx(plain.objective, rel=1e-7)
+
+
+def test_an_objective_that_has_overflowed_is_never_optimal():
+    assert not Verdict(np.inf, 0.0).holds(1e-8)
+    with pytest.raises(ValueError, match="logarithm of an exposure"):
+        losses.Poisson([1, 2], offset=[3, 1000])

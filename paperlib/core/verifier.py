@@ -68,7 +68,8 @@ class Verdict(NamedTuple):
     def error(self) -> float:
         """Return the number that `tol` bounds."""
         total = abs(self.gap) + self.rounding
-        return math.inf if math.isnan(total + self.violation) else max(total, self.violation)
+        has_overflowed = math.isnan(total + self.violation) or math.isinf(self.objective)
+        return math.inf if has_overflowed else max(total, self.violation)
 
     def holds(self, tol: float) -> bool:
         """Return whether the point is converged, optimal or solved to `tol`."""
@@ -327,7 +328,8 @@ class Verifier:
         """Return the loss at half the digits of the largest datum; for a likelihood, a square there, at `EXACT`."""
         loss = self.loss
         if not loss.is_of_a_difference:
-            return EXACT**2 * loss.magnitude()
+            # From the data alone: a large offset makes the loss at zero as large as one likes.
+            return EXACT**2 * (loss._with(offset=None).magnitude() + float(np.sum(loss.weights * np.abs(loss.b))))
         data = -loss.misfit(np.zeros(()))
         return loss.value(data + math.sqrt(EPS) * (np.abs(data).max() + loss.baseline))
 

@@ -14,6 +14,7 @@ from paperlib.core.missing import observed
 from paperlib.losses._counts import LinearPoisson, as_counts
 
 _HEADROOM = 2.0  # how far a mean may rise within one step before `curvature_near` stops being a bound
+_LARGEST_OFFSET = 700.0  # exp overflows at 709.8, and every solve starts from the offset alone
 
 
 class Poisson(Likelihood):
@@ -54,6 +55,8 @@ class Poisson(Likelihood):
         y, sample_weight = observed(y, sample_weight, nan_policy, "y")
         self.b = as_counts(y)
         self.weights = self._take(sample_weight, offset, weights, is_mean=True)
+        if (largest := np.max(np.ravel(self.shifted(0.0)) * (self.weights > 0).ravel())) > _LARGEST_OFFSET:
+            raise ValueError(f"offset must be the logarithm of an exposure, and exp({largest:.3g}) is too large")
 
     def check(self) -> None:
         as_counts(self.b)
